@@ -1,0 +1,1 @@
+"""Reads recordings, finds beats and classifies rhythm. A plain library: it never imports Django."""

@@ -1,0 +1,89 @@
+"""What every reader returns: a signal that is read on demand, or the times of beats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from detection.arrays import Floats, Samples
+
+Kind = Literal["ecg", "ppg", "rr"]
+
+# Anything shorter is a strip: it gets one rhythm as a whole.
+STRIP_BELOW_S = 90.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    # "mV" when the samples are calibrated, else empty.
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a person can tell a reader that a file does not."""
+
+    channel: str | None = None
+    sampling_rate_hz: float | None = None
+    # Extension of a WFDB annotation file to take beat times from, in place of the signal.
+    beats: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    # For a channel whose name does not say what it measures.
+    kind: Kind | None = None
+
+
+def _no_signal(start: int, stop: int) -> Samples:
+    return np.empty((0, stop - start), np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One continuous stretch of time from one device. Gaps keep their place in it."""
+
+    name: str
+    kind: Kind
+    duration_s: float
+    # Of the signal; for `rr`, the resolution of the beat times.
+    rate_hz: float
+    # Only the chosen channels, all of `kind` and at `rate_hz`. Empty for `rr`.
+    channels: tuple[Channel, ...] = ()
+    # read(start, stop) gives a new (channels, stop - start) array, NaN where a sample is missing.
+    read: Callable[[int, int], Samples] = _no_signal
+    # For `rr` only: increasing beat times, and the (n, 2) spans in which the device is known to have lost beats.
+    beat_times_s: Floats = field(default_factory=lambda: np.empty(0))
+    gaps_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    # Naive when the file gives only the device's wall clock. None when it gives no date.
+    start: datetime | None = None
+    format: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def sample_count(self) -> int:
+        return round(self.duration_s * self.rate_hz)
+
+    @property
+    def is_strip(self) -> bool:
+        return self.duration_s < STRIP_BELOW_S
+
+    @classmethod
+    def from_samples(cls, samples: Samples | Floats, rate_hz: float, kind: Kind = "ecg") -> "Recording":
+        """Wrap a (samples,) or (channels, samples) array that is already in memory."""
+        leads = np.atleast_2d(np.asarray(samples, np.float32))
+        return cls(
+            name="array",
+            kind=kind,
+            duration_s=leads.shape[1] / rate_hz,
+            rate_hz=rate_hz,
+            channels=tuple(Channel(f"{kind} {i + 1}") for i in range(len(leads))),
+            read=lambda start, stop: leads[:, start:stop].copy(),
+        )
+
+    @classmethod
+    def from_beats(cls, times_s: Floats, duration_s: float | None = None) -> "Recording":
+        """Wrap beat times that are already in memory."""
+        if duration_s is None:
+            duration_s = float(times_s[-1]) if len(times_s) else 0.0
+        return cls(name="array", kind="rr", duration_s=duration_s, rate_hz=1000.0, beat_times_s=times_s)
