@@ -1,0 +1,251 @@
+"""One recording against its reference: two Timelines in, a Tally out."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from detection.arrays import Codes, Floats, Ints, Mask
+from detection.metrics.tally import (
+    CELLS,
+    DEVICE_CLASSES,
+    LENGTH_EDGES_S,
+    MATRIX_SHAPE,
+    PROBABILITY_EDGES,
+    REFERENCE_CLASSES,
+    UNCOVERED_ROW,
+    Tally,
+)
+from detection.recording import STRIP_BELOW_S
+from detection.timeline import (
+    ANALYSABLE,
+    MIN_EPISODE_S,
+    SEGMENT_S,
+    TOLERANCE_S,
+    UNCOVERED,
+    Rhythm,
+    Timeline,
+    grid,
+)
+
+# EC57 lets a device learn for this long before it is scored.
+LEARNING_S = 300.0
+_JUDGED = (Rhythm.NORMAL, Rhythm.AF, Rhythm.OTHER)
+
+Flutter = Literal["not_af", "af", "exclude"]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A study's choices."""
+
+    segment_s: float = SEGMENT_S
+    flutter: Flutter = "not_af"
+    # The reference is held to the same definition of an episode as the device.
+    min_episode_s: float = MIN_EPISODE_S
+    # Affects only the EC57 figures.
+    skip_first_five_minutes: bool = False
+
+
+DEFAULT_RULES = Rules()
+
+
+class SegmentLabels(NamedTuple):
+    """Columns with one entry a segment. They index `DEVICE_CLASSES` and `REFERENCE_CLASSES`."""
+
+    start_s: Floats
+    end_s: Floats
+    device: Codes
+    reference: Codes
+
+
+class Run(NamedTuple):
+    start_s: float
+    end_s: float
+    segment_count: int
+
+
+def apply_rules(reference: Timeline, duration_s: float, rules: Rules = DEFAULT_RULES) -> Timeline:
+    """The reference as it is compared. Flutter remains only where the study leaves it out."""
+    if rules.flutter != "exclude":
+        reference = reference.relabel({Rhythm.FLUTTER: Rhythm.AF if rules.flutter == "af" else Rhythm.OTHER})
+    if duration_s >= STRIP_BELOW_S:
+        # Before clipping, so that an episode that runs past the recording keeps its whole length.
+        reference = reference.without_short_af(rules.min_episode_s)
+    return reference.clip(0.0, duration_s)
+
+
+def compare(
+    device: Timeline,
+    reference: Timeline,
+    rules: Rules = DEFAULT_RULES,
+    af_probability: Floats | None = None,
+    duration_s: float | None = None,
+) -> Tally:
+    """Compare a detector's output with a reference that gives times.
+
+    `af_probability` has one value for each 30 s segment. Time that `device` does not cover, as when
+    another recording stands for it, is not counted at all; `duration_s` is then needed to keep the grid.
+    """
+    duration_s = _duration_s(device, duration_s)
+    reference = apply_rules(reference, duration_s, rules).within(device)
+    labels, counted = _label(device, reference, grid(duration_s, rules.segment_s))
+    edges, mine, theirs = device.align(reference)
+    recorded = mine != UNCOVERED
+    rows = np.where(theirs == UNCOVERED, UNCOVERED_ROW, theirs)
+    seconds = _matrix(rows[recorded], mine[recorded], np.diff(edges)[recorded])
+    judged = reference.only(*_JUDGED)
+    seen, truth = device.only(*_JUDGED).within(judged), judged.within(device.only(*_JUDGED))
+    tally = Tally(
+        segments=_matrix(labels.reference[counted], labels.device[counted]).astype(np.int64),
+        seconds=seconds,
+        recordings=_one_recording(
+            judged.rhythm() if len(reference) else None, device.within(judged) if len(judged) else device
+        ),
+        covered_s=judged.covered_s,
+        compared_s=seen.covered_s,
+        device_positive=int(seen.af_s > TOLERANCE_S),
+        reference_positive=int(truth.af_s > TOLERANCE_S),
+        burden_s=seen.covered_s,
+        device_af_s=seen.af_s,
+        reference_af_s=truth.af_s,
+    )
+    if af_probability is not None:
+        tally = replace(tally, probabilities=_histogram(device, labels, af_probability, duration_s))
+    skipped_s = LEARNING_S if rules.skip_first_five_minutes else 0.0
+    return tally + _score_episodes(device, reference, skipped_s)
+
+
+def compare_summary(
+    device: Timeline,
+    rules: Rules = DEFAULT_RULES,
+    *,
+    rhythm: Rhythm | None = None,
+    burden_pct: float | None = None,
+) -> Tally:
+    """Compare with a reference that gives no times: a label for the whole, or a burden.
+
+    Where the reference covers only a part, pass that part of `device`.
+    """
+    if rhythm is None:
+        if burden_pct is None:
+            raise ValueError("Give a rhythm or a burden.")
+        rhythm = Rhythm.AF if burden_pct > 0 else Rhythm.NORMAL
+    if rhythm == Rhythm.FLUTTER and rules.flutter != "exclude":
+        rhythm = Rhythm.AF if rules.flutter == "af" else Rhythm.OTHER
+    tally = Tally(recordings=_one_recording(rhythm if len(device) else None, device))
+    if rhythm not in _JUDGED or not len(device):
+        return tally
+    tally = replace(
+        tally,
+        covered_s=device.covered_s,
+        compared_s=device.analysable_s,
+        device_positive=int(device.af_s > 0),
+        reference_positive=int(rhythm == Rhythm.AF),
+    )
+    if burden_pct is None:
+        return tally
+    reference_af_s = device.analysable_s * burden_pct / 100
+    return replace(
+        tally, burden_s=device.analysable_s, device_af_s=device.af_s, reference_af_s=reference_af_s
+    )
+
+
+def segment_labels(
+    device: Timeline, reference: Timeline, rules: Rules = DEFAULT_RULES, duration_s: float | None = None
+) -> SegmentLabels:
+    """Both sides' label for each segment that `compare` counts."""
+    duration_s = _duration_s(device, duration_s)
+    reference = apply_rules(reference, duration_s, rules).within(device)
+    labels, counted = _label(device, reference, grid(duration_s, rules.segment_s))
+    return SegmentLabels(
+        labels.start_s[counted], labels.end_s[counted], labels.device[counted], labels.reference[counted]
+    )
+
+
+def segment_runs(labels: SegmentLabels, cell: str | tuple[str, str]) -> list[Run]:
+    """Unbroken runs of the segments in one cell, longest first.
+
+    A cell is a name from `CELLS`, or a (reference class, device class) pair.
+    """
+    if isinstance(cell, str):
+        inside = CELLS[cell][labels.reference, labels.device]
+    else:
+        row, column = REFERENCE_CLASSES.index(cell[0]), DEVICE_CLASSES.index(cell[1])
+        inside = (labels.reference == row) & (labels.device == column)
+    starts, ends = labels.start_s[inside], labels.end_s[inside]
+    spans = Timeline.from_spans(np.column_stack([starts, ends]), Rhythm.AF)
+    sizes = np.searchsorted(starts, spans.end_s) - np.searchsorted(starts, spans.start_s)
+    runs = map(Run, spans.start_s.tolist(), spans.end_s.tolist(), sizes.tolist())
+    return sorted(runs, key=lambda run: run.start_s - run.end_s)
+
+
+def _duration_s(device: Timeline, given_s: float | None) -> float:
+    return float(device.end_s.max(initial=0.0)) if given_s is None else given_s
+
+
+def _label(device: Timeline, reference: Timeline, edges_s: Floats) -> tuple[SegmentLabels, Mask]:
+    """Each side is labelled alone and by the same rule, so that anyone can recount from the exports."""
+    own = reference.only(*_JUDGED).segments(edges_s).label
+    noise_s, flutter_s = (reference.seconds_between(edges_s, r) for r in (Rhythm.NOISE, Rhythm.FLUTTER))
+    uncovered_s = np.diff(edges_s) - reference.seconds_between(edges_s, *Rhythm)
+    reason = Rhythm.NOISE + np.argmax([noise_s, flutter_s, uncovered_s], axis=0)
+    rows = np.where(own == Rhythm.NOISE, reason, own).astype(np.int8)
+    labels = SegmentLabels(edges_s[:-1], edges_s[1:], device.segments(edges_s).label, rows)
+    return labels, device.seconds_between(edges_s, *Rhythm) > 0
+
+
+def _matrix(rows: Codes, columns: Codes, weights: Floats | None = None) -> Floats:
+    matrix = np.zeros(MATRIX_SHAPE)
+    np.add.at(matrix, (rows, columns), 1.0 if weights is None else weights)
+    return matrix
+
+
+def _one_recording(reference: Rhythm | None, device: Timeline) -> Ints:
+    matrix = np.zeros(MATRIX_SHAPE, np.int64)
+    matrix[UNCOVERED_ROW if reference is None else reference, device.rhythm()] = 1
+    return matrix
+
+
+def _histogram(device: Timeline, labels: SegmentLabels, af_probability: Floats, duration_s: float) -> Ints:
+    stored_s = grid(duration_s)
+    edges_s = np.append(labels.start_s, labels.end_s[-1:])
+    if len(edges_s) and not np.array_equal(edges_s, stored_s):
+        weight = device.seconds_between(stored_s, *ANALYSABLE) * np.isfinite(af_probability)
+        above, below = (
+            np.diff(np.interp(edges_s, stored_s, np.append(0.0, np.cumsum(amounts))))
+            for amounts in (weight * np.nan_to_num(af_probability), weight)
+        )
+        af_probability = above / np.where(below > TOLERANCE_S, below, np.nan)
+    keep = (labels.reference < Rhythm.NOISE) & (labels.device < Rhythm.NOISE) & np.isfinite(af_probability)
+    # A probability that was stored in single precision still belongs to the bin that starts at it.
+    bins = np.searchsorted(PROBABILITY_EDGES, af_probability[keep] + 1e-7, side="right") - 1
+    histogram = np.zeros((2, len(PROBABILITY_EDGES)), np.int64)
+    np.add.at(histogram, ((labels.reference[keep] == Rhythm.AF).astype(int), np.maximum(bins, 0)), 1)
+    return histogram
+
+
+def _score_episodes(device: Timeline, reference: Timeline, skipped_s: float) -> Tally:
+    """As ANSI/AAMI EC57: any overlap matches an episode."""
+    scored = device.only(*_JUDGED).within(reference.only(*_JUDGED)).clip(skipped_s, np.inf)
+    device_af, reference_af = scored.only(Rhythm.AF), reference.within(scored).only(Rhythm.AF)
+    shared = device_af.within(reference_af)
+    truth = np.array([e for e in reference.episodes() if e.end_s > skipped_s]).reshape(-1, 3)
+    found = np.array(device.episodes()).reshape(-1, 3)
+    length = np.searchsorted(LENGTH_EDGES_S, truth[:, 2] + TOLERANCE_S, side="right") - 1
+    visible = _touches(truth, reference_af)
+    return Tally(
+        reference_episodes=np.bincount(length[visible], minlength=len(LENGTH_EDGES_S)),
+        detected_episodes=np.bincount(length[_touches(truth, shared)], minlength=len(LENGTH_EDGES_S)),
+        device_episodes=int(_touches(found, device_af).sum()),
+        confirmed_episodes=int(_touches(found, shared).sum()),
+        unreadable_episodes=int((~visible).sum()),
+        scored_s=scored.covered_s,
+        scored_device_af_s=device_af.af_s,
+        scored_reference_af_s=reference_af.af_s,
+        scored_shared_af_s=shared.af_s,
+    )
+
+
+def _touches(episodes: Floats, af: Timeline) -> Mask:
+    return af.seconds_between(episodes[:, :2].ravel(), Rhythm.AF)[::2] > 0
