@@ -1,0 +1,69 @@
+"""How much a file may ask of us. Each limit is far above real use; docs/formats.md lists them."""
+
+from detection.errors import InputError
+
+GIB = 1 << 30
+MIB = 1 << 20
+
+MAX_FILE_BYTES = 16 * GIB
+MAX_UNPACKED_BYTES = 32 * GIB
+MAX_ARCHIVE_FILES = 20_000
+# The archive itself counts as one.
+MAX_ARCHIVE_DEPTH = 3
+# Signals shrink up to about twentyfold. Deflate's ceiling of 1,000 is reached only by one repeated byte.
+MAX_COMPRESSION_RATIO = 200
+# A flat recording packs as well as a bomb does, so an archive that unpacks to less is never suspected.
+HARMLESS_UNPACKED_BYTES = 256 * MIB
+MAX_CHANNELS = 512
+MAX_DURATION_DAYS = 120
+MAX_DURATION_S = MAX_DURATION_DAYS * 86_400.0
+MAX_RATE_HZ = 32_000.0
+MAX_BEATS = 15_000_000
+MAX_LINE_CHARS = 1 * MIB
+MAX_HEADER_BYTES = 4 * MIB
+MAX_ANNOTATION_BYTES = 32 * MIB
+# Workbooks, rosters and episode lists are held in memory whole.
+MAX_WORKBOOK_CELLS = 8_000_000
+MAX_WORKBOOK_BYTES = 512 * MIB
+MAX_SMALL_TABLE_BYTES = 32 * MIB
+
+
+def size_text(size_bytes: float) -> str:
+    return f"{size_bytes / GIB:.3g} GB" if size_bytes >= GIB else f"{size_bytes / MIB:.0f} MB"
+
+
+def check_size(size_bytes: int, limit_bytes: int, what: str = "This file") -> None:
+    if size_bytes > limit_bytes:
+        raise InputError(
+            f"{what} is too large: {size_text(size_bytes)}, and the limit is {size_text(limit_bytes)}. "
+            "Split it into smaller parts."
+        )
+
+
+def check_channels(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(
+            f"This file has {count:,} channels or columns, and the limit is {MAX_CHANNELS}. "
+            "Export only the ECG or PPG, one sample a row."
+        )
+
+
+def check_duration(duration_s: float) -> None:
+    if not duration_s <= MAX_DURATION_S:
+        raise InputError(
+            f"This recording's duration would be {duration_s / 86_400:,.0f} days, and the limit is "
+            f"{MAX_DURATION_DAYS}. Check its times and sampling rate, or split it."
+        )
+
+
+def check_rate(rate_hz: float) -> None:
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"A sampling rate of {rate_hz:g} Hz is impossible: it must be above 0, and the limit is "
+            f"{MAX_RATE_HZ:,.0f} Hz. Check the rate and the unit of time."
+        )
+
+
+def check_beats(count: int) -> None:
+    if count > MAX_BEATS:
+        raise InputError(f"This file has more beats than the limit of {MAX_BEATS:,}. Split it.")

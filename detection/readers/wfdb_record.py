@@ -1,0 +1,154 @@
+"""WFDB records: one segment or many, from signal files or from an annotation file of beats."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from detection import limits
+from detection.arrays import Samples
+from detection.errors import InputError, MissingFile, NeedsInput, Question
+from detection.readers.annotations import BEAT_EXTENSIONS, read_annotations
+from detection.readers.channels import Signal, SignalFile, listed, to_recording, truncated
+from detection.readers.storage import missing, sibling
+from detection.readers.wfdb_header import NO_FILE, Header, SignalSpec, read_header
+from detection.readers.wfdb_storage import SignalStore, open_store
+from detection.recording import ReadOptions, Recording
+from detection.tables.layout import layout_key
+
+FORMAT = "WFDB"
+# (name, how many earlier signals share it): what identifies a signal across segments.
+Key = tuple[str, int]
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    header = read_header(path)
+    if options.beats:
+        return _from_beats(path, header, options.beats.lstrip("."))
+    if not header.files:
+        raise _no_signals(path)
+    parts = _segment_headers(path, header) if header.segments else [(header, header.frames)]
+    files = _find(path, [name for part, _ in parts if part for name in part.files])
+    segments = [_Segment(part, frames, files) for part, frames in parts]
+    return to_recording(_join(path, header, segments), options)
+
+
+class _Segment:
+    def __init__(self, header: Header | None, frames: int, files: dict[str, Path]) -> None:
+        specs = header.signals if header else ()
+        names = [spec.name for spec in specs]
+        self.specs: dict[Key, SignalSpec] = {
+            (s.name, names[:i].count(s.name)): s for i, s in enumerate(specs)
+        }
+        by_file = defaultdict(list)
+        for key, spec in self.specs.items():
+            if spec.format and spec.file != NO_FILE:
+                by_file[spec.file].append(key)
+        self.places: dict[Key, tuple[SignalStore, int]] = {}
+        for name, keys in by_file.items():
+            store = open_store(files[name], [self.specs[key] for key in keys])
+            self.places.update({key: (store, i) for i, key in enumerate(keys)})
+        held = [store.frames for store, _ in self.places.values()]
+        self.frames = frames or max(held, default=0)
+        self.longest = min(max(held, default=frames), self.frames)
+        self.shortest = min([*held, self.frames])
+
+    def fill(self, keys: Sequence[Key], per_frame: int, out: Samples, start: int) -> None:
+        batches = defaultdict(list)
+        for key, row in zip(keys, out, strict=True):
+            if key in self.places and self.specs[key].per_frame == per_frame:
+                store, index = self.places[key]
+                batches[store, self.specs[key].skew].append((index, row))
+        for (store, _), rows in batches.items():
+            store.fill(rows, start)
+
+
+def _join(path: Path, header: Header, segments: list[_Segment]) -> SignalFile:
+    specs = {
+        key: spec for segment in segments for key, spec in segment.specs.items() if key in segment.places
+    }
+    limits.check_channels(len(specs))
+    keys = list(specs)
+    edges = [0, *accumulate(segment.frames for segment in segments)]
+    lost = sum(segment.frames - segment.shortest for segment in segments)
+    promised_s = edges[-1] / header.rate_hz
+
+    def read_signals(indices: Sequence[int], start: int, stop: int) -> Samples:
+        wanted, out = [keys[i] for i in indices], missing(len(indices), stop - start)
+        per_frame = specs[wanted[0]].per_frame
+        for i in range(bisect_right(edges, start // per_frame) - 1, len(segments)):
+            first = edges[i] * per_frame
+            if first >= stop:
+                break
+            low, high = max(start, first), min(stop, edges[i + 1] * per_frame)
+            segments[i].fill(wanted, per_frame, out[:, low - start : high - start], low - first)
+        return out
+
+    return SignalFile(
+        name=path.stem,
+        format=FORMAT,
+        signals=[Signal(spec.name, spec.unit, header.rate_hz * spec.per_frame) for spec in specs.values()],
+        duration_s=(edges[-2] + segments[-1].longest) / header.rate_hz,
+        read=read_signals,
+        start=header.start,
+        warnings=[truncated(promised_s - lost / header.rate_hz, promised_s)] if lost else [],
+        voltages_are_ecg=True,
+    )
+
+
+def _segment_headers(path: Path, header: Header) -> list[tuple[Header | None, int]]:
+    """None stands for a gap. The layout segment has no length and adds nothing."""
+    used = [(f"{name}.hea", frames) for name, frames in header.segments if frames]
+    files = _find(path, [name for name, _ in used if name != f"{NO_FILE}.hea"])
+    headers = {name: read_header(file) for name, file in files.items()}
+    if not headers or any(part.segments or part.rate_hz != header.rate_hz for part in headers.values()):
+        raise InputError("A multi-segment record needs plain segments of its own rate. Export it again.")
+    return [(headers.get(name), frames) for name, frames in used]
+
+
+def _find(path: Path, names: Sequence[str]) -> dict[str, Path]:
+    found = {name: sibling(path, name) for name in dict.fromkeys(names)}
+    if absent := tuple(name for name, file in found.items() if file is None):
+        raise MissingFile(
+            f"This record needs {listed(absent)}, which {'are' if absent[1:] else 'is'} missing. "
+            f"Add {'them' if absent[1:] else 'it'} beside {path.name}.",
+            absent,
+        )
+    return {name: file for name, file in found.items() if file}
+
+
+def _no_signals(path: Path) -> InputError:
+    present = [ext for ext in BEAT_EXTENSIONS if sibling(path, f"{path.stem}.{ext}")]
+    if not present:
+        return InputError("This WFDB header lists no signals, and no file of beats is beside it. Add one.")
+    question = Question(
+        option="beats",
+        prompt="This record has no signal. Which annotation file holds its beat times?",
+        choices=tuple((ext, f".{ext}") for ext in present),
+        layout=layout_key(FORMAT, *present),
+    )
+    message = f"This record has no signal. Name the annotation file of its beats (--beats {present[0]})."
+    return NeedsInput(message, question)
+
+
+def _from_beats(path: Path, header: Header, extension: str) -> Recording:
+    name = f"{path.stem}.{extension}"
+    annotations = read_annotations(_find(path, [name])[name])
+    times_s = annotations.beat_times_s(header.rate_hz)
+    duration_s = header.frames / header.rate_hz or float(times_s.max(initial=0.0))
+    if duration_s <= 0:
+        raise InputError(f"{name} holds no beats. Choose the annotation file that does.")
+    limits.check_duration(duration_s)
+    return Recording(
+        name=path.stem,
+        kind="rr",
+        duration_s=duration_s,
+        rate_hz=header.rate_hz,
+        beat_times_s=times_s[: np.searchsorted(times_s, duration_s, side="right")],
+        start=header.start,
+        format=f"{FORMAT} beats",
+        warnings=() if annotations.complete else (f"{name} is truncated. What is there was analysed.",),
+    )

@@ -1,0 +1,24 @@
+"""The last line of defence: whatever bytes a parser meets, its caller sees an `InputError`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from detection.errors import InputError
+
+
+class Damaged(InputError):
+    """A parser failed in a way that it did not foresee. The fuzz tests count this as a fault."""
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """A library's own message may quote a path or the file's contents, so it is never passed on."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        cause = error.strerror or "it is damaged"
+        raise InputError(f"The file could not be read: {cause}.") from error
+    except Exception as error:
+        raise Damaged("The file is damaged and cannot be read. Export it from the device again.") from error

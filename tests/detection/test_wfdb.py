@@ -1,0 +1,97 @@
+"""Our WFDB decoding, held against the wfdb package."""
+
+import shutil
+from datetime import datetime
+
+import numpy as np
+import pytest
+import wfdb
+
+from detection.errors import InputError, MissingFile, NeedsInput
+from detection.readers import open_recording
+from detection.readers.annotations import read_annotations, rhythm_timeline
+from detection.recording import ReadOptions
+from detection.timeline import Rhythm
+
+RECORDS = [
+    *(
+        f"devices/wfdb/{name}"
+        for name in ["03700181", "100_3chan", "310derive", "311derive", "a103l", "binformats", "flacformats", "mixedsignals", "s0010_re", "test01_00s", "test01_00s_frame", "test01_00s_skew", "test01_00s_skewframe", "v102s", "multi-segment/041s/041s", "multi-segment/s25047/s25047-2704-05-04-10-44"]
+    ),
+    "cinc2017/A00002",
+    "cpsc2021/data_0_2",
+    "perform-af/mimic_perform_af_001",
+]
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_every_signal_equals_the_wfdb_package(data, name):
+    expected = wfdb.rdrecord(str(data / name), smooth_frames=False)
+    for label, signal in zip(expected.sig_name, expected.e_p_signal, strict=True):
+        kind = "ppg" if "PPG" in label or label.upper() in ("PLETH", "RESP") else "ecg"
+        recording = open_recording(data / f"{name}.hea", ReadOptions(channel=label, kind=kind))
+        assert recording.sample_count == len(signal)
+        for start, stop in ((0, len(signal)), (1, 2), (101, 498), (len(signal) - 7, len(signal))):
+            np.testing.assert_allclose(recording.read(start, stop)[0], signal[start:stop], 1e-5, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["afdb/04015.qrs", "afdb/04015.atr", "mitdb/203.atr", "cpsc2021/data_25_24.atr", "aftdb/a01.qrs"]
+)
+def test_annotations_equal_the_wfdb_package(data, name):
+    record, extension = name.split(".")
+    expected, found = wfdb.rdann(str(data / record), extension), read_annotations(data / name)
+    assert found.samples.tolist() == expected.sample.tolist()
+    assert found.symbols.tolist() == expected.symbol
+    assert found.aux_notes == {i: n.rstrip("\0") for i, n in enumerate(expected.aux_note) if n.rstrip("\0")}
+
+
+def test_rhythm_labels_last_until_the_next(data):
+    timeline = rhythm_timeline(read_annotations(data / "afdb/04015.atr"), 250, 36823.04)
+    assert list(timeline)[:2] == [(0.12, 410.336, Rhythm.NORMAL), (410.336, 478.416, Rhythm.AF)]
+    assert timeline.end_s[-1] == 36823.04
+
+
+def test_beats_need_no_signal_file(data):
+    recording = open_recording(data / "afdb/04015.hea", ReadOptions(beats="qrs"))
+    assert (recording.kind, recording.rate_hz, recording.duration_s) == ("rr", 250, 36823.04)
+    assert len(recording.beat_times_s) == 44005
+
+
+def test_a_header_without_a_length_ends_at_the_last_beat(data):
+    recording = open_recording(data / "afdb/00735.hea", ReadOptions(beats="qrs"))
+    assert recording.duration_s == recording.beat_times_s[-1]
+
+
+def test_a_header_without_signals_asks_for_the_beats(data):
+    with pytest.raises(NeedsInput) as raised:
+        open_recording(data / "afdb/00735.hea")
+    assert [value for value, _ in raised.value.question.choices] == ["qrs", "atr"]
+
+
+def test_a_missing_signal_file_is_named(data):
+    with pytest.raises(MissingFile, match=r"04015\.dat") as raised:
+        open_recording(data / "afdb/04015.hea")
+    assert raised.value.names == ("04015.dat",)
+
+
+def test_ecg_is_the_default_and_a_channel_matches_by_its_start(data):
+    path = data / "devices/wfdb/a103l.hea"
+    assert [channel.name for channel in open_recording(path).channels] == ["II", "V"]
+    assert open_recording(path, ReadOptions(channel="ple")).kind == "ppg"
+    with pytest.raises(InputError, match="II, V, PLETH"):
+        open_recording(path, ReadOptions(channel="aVF"))
+
+
+def test_a_start_needs_a_date(data):
+    assert open_recording(data / "devices/wfdb/03700181.hea").start == datetime(1994, 8, 15, 17, 27, 45)
+    assert open_recording(data / "aftdb/a01.hea").start is None
+
+
+@pytest.mark.parametrize("name", ["../sinus.dat", "/sinus.dat", "..\\sinus.dat", "mock://sinus.dat", ".."])
+def test_a_header_reaches_no_other_folder(data, tmp_path, name):
+    shutil.copy(data / "inputs/sinus.dat", tmp_path)
+    (tmp_path / "upload").mkdir()
+    (tmp_path / "upload/a.hea").write_text(f"a 1 250\n{name} 16 200 16 0 0 0 0 ECG\n")
+    with pytest.raises(InputError, match="outside its own folder"):
+        open_recording(tmp_path / "upload/a.hea")
