@@ -1,7 +1,11 @@
 """Two Timelines in, agreement out. docs/statistics.md gives each method."""
 
+from detection.metrics.burden import BurdenAgreement, burden_agreement
+from detection.metrics.cohort import Agreement, Curves, agreement, class_scores, curves, predictive_values
 from detection.metrics.comparison import (
     Rules,
+    Run,
+    SegmentLabels,
     apply_rules,
     compare,
     compare_summary,
@@ -9,18 +13,52 @@ from detection.metrics.comparison import (
     segment_runs,
 )
 from detection.metrics.counts import Counts
+from detection.metrics.episodes import EpisodeAgreement, episode_agreement
 from detection.metrics.intervals import Estimate, proportion
-from detection.metrics.tally import Tally
+from detection.metrics.paired import DetectorComparison, compare_detectors, mcnemar, wilcoxon
+from detection.metrics.planning import (
+    DURATION_THRESHOLDS_S,
+    Screening,
+    YieldDay,
+    cumulative_yield,
+    screening,
+    strategy_yields,
+)
+from detection.metrics.tally import DEVICE_CLASSES, REFERENCE_CLASSES, Tally
 
 __all__ = [
+    "DEVICE_CLASSES",
+    "DURATION_THRESHOLDS_S",
+    "REFERENCE_CLASSES",
+    "Agreement",
+    "BurdenAgreement",
     "Counts",
+    "Curves",
+    "DetectorComparison",
+    "EpisodeAgreement",
     "Estimate",
     "Rules",
+    "Run",
+    "Screening",
+    "SegmentLabels",
     "Tally",
+    "YieldDay",
+    "agreement",
     "apply_rules",
+    "burden_agreement",
+    "class_scores",
     "compare",
+    "compare_detectors",
     "compare_summary",
+    "cumulative_yield",
+    "curves",
+    "episode_agreement",
+    "mcnemar",
+    "predictive_values",
     "proportion",
+    "screening",
     "segment_labels",
     "segment_runs",
+    "strategy_yields",
+    "wilcoxon",
 ]

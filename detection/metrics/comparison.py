@@ -209,8 +209,8 @@ def _one_recording(reference: Rhythm | None, device: Timeline) -> Ints:
 
 def _histogram(device: Timeline, labels: SegmentLabels, af_probability: Floats, duration_s: float) -> Ints:
     stored_s = grid(duration_s)
-    edges_s = np.append(labels.start_s, labels.end_s[-1:])
-    if len(edges_s) and not np.array_equal(edges_s, stored_s):
+    edges_s = np.append(labels.start_s, duration_s)
+    if not np.array_equal(edges_s, stored_s):
         weight = device.seconds_between(stored_s, *ANALYSABLE) * np.isfinite(af_probability)
         above, below = (
             np.diff(np.interp(edges_s, stored_s, np.append(0.0, np.cumsum(amounts))))

@@ -2,15 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from detection.arrays import Floats
 
-# From cells that lie along the first axis to a score, NaN where it is undefined.
-Score = Callable[[Floats], Floats]
+
+class Score(NamedTuple):
+    # From cells that lie along the first axis to the score, NaN where it is undefined.
+    of: Callable[[Floats], Floats]
+    # Weights of the cells that say how much a subject bears on the score.
+    bearing: tuple[int, ...]
+    # The highest is always 1.
+    lowest: float = 0.0
+
 
 # Successes and trials, as weights of (tp, fp, fn, tn).
 PROPORTIONS = {
@@ -34,8 +41,8 @@ def divide(numerator: Floats, denominator: Floats) -> Floats:
     return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
-def _weighted_ratio(above: tuple[int, ...], below: tuple[int, ...]) -> Score:
-    return lambda cells: divide(np.dot(above, cells), np.dot(below, cells))
+def weighted_ratio(above: tuple[int, ...], below: tuple[int, ...]) -> Score:
+    return Score(lambda cells: divide(np.dot(above, cells), np.dot(below, cells)), below)
 
 
 def _kappa(cells: Floats) -> Floats:
@@ -44,9 +51,9 @@ def _kappa(cells: Floats) -> Floats:
 
 
 SCORES: dict[str, Score] = {
-    **{name: _weighted_ratio(*weights) for name, weights in PROPORTIONS.items()},
-    "f1": _weighted_ratio((2, 0, 0, 0), (2, 1, 1, 0)),
-    "kappa": _kappa,
+    **{name: weighted_ratio(*weights) for name, weights in PROPORTIONS.items()},
+    "f1": weighted_ratio((2, 0, 0, 0), (2, 1, 1, 0)),
+    "kappa": Score(_kappa, (2, 1, 1, 0), lowest=-1.0),
 }
 
 
@@ -78,4 +85,4 @@ class Counts:
         return self.tp + self.fp + self.fn + self.tn
 
     def scores(self) -> dict[str, float | None]:
-        return {name: defined(score(self.cells)) for name, score in SCORES.items()}
+        return {name: defined(score.of(self.cells)) for name, score in SCORES.items()}

@@ -5,9 +5,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from detection.arrays import Floats
-from detection.metrics.counts import Score, defined
+from detection.metrics.counts import Score, defined, weighted_ratio
 
 TAIL = 0.025
 RESAMPLES = 2000
@@ -15,7 +16,8 @@ SEED = 57
 # The step, as a share of one cell, over which a score's slope is measured.
 _STEP = 1e-6
 # Smaller standard errors are rounding error: all subjects agree.
-_NO_SPREAD = 1e-9
+_NO_SPREAD = 1e-7
+_SHARE = weighted_ratio((1, 0), (0, 1))
 
 
 class Estimate(NamedTuple):
@@ -44,7 +46,7 @@ def t_quantile(degrees: float) -> float:
     return float(stdtrit(degrees, 1 - TAIL))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _draws(subject_count: int) -> Floats:
     """How often each subject is in each resample. Row 0 is the cohort itself."""
     picks = np.random.default_rng(SEED).integers(subject_count, size=(RESAMPLES, subject_count))
@@ -58,27 +60,71 @@ def bootstrap(cells: Floats, scores: Mapping[str, Score]) -> dict[str, Estimate]
 
     A few subjects usually hold most of the errors. Plain percentile intervals are then far too narrow.
     """
+    cells = cells[cells.any(axis=1)]
     if not len(cells):
         return dict.fromkeys(scores, Estimate())
+    sums, moments = _resample(cells)
+    return {name: _bounded(score, cells, sums, moments) for name, score in scores.items()}
+
+
+def pooled_share(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
+    """The sum of the subjects' parts over the sum of their wholes."""
+    return bootstrap(np.column_stack([parts, wholes]), {"share": _SHARE})["share"]
+
+
+def pooled_rate(events: ArrayLike, exposures: ArrayLike) -> Estimate:
+    """Events for each unit of exposure. The upper bound is None when too few subjects have any."""
+    cells = np.column_stack([events, exposures])
+    value = defined(_SHARE.of(cells.sum(axis=0)))
+    if not value or len(cells) < 2:
+        return Estimate(value)
+    low, high = _studentised(_SHARE, *_resample(cells), len(cells))
+    return Estimate(value, max(low, 0.0), defined(high))
+
+
+def _resample(cells: Floats) -> tuple[Floats, Floats]:
+    """For each resample, along the last axis: the sums of the cells, and of their pairwise products."""
     # Sorted, so that the order in which subjects are listed cannot change an interval.
     cells = cells[np.lexsort(cells.T)].astype(np.float64)
     draws, width = _draws(len(cells)), cells.shape[1]
-    sums = (draws @ cells).T
     products = draws @ (cells[:, :, None] * cells[:, None, :]).reshape(len(cells), -1)
-    moments = products.T.reshape(width, width, -1)
-    return {name: _studentised(score, sums, moments) for name, score in scores.items()}
+    return (draws @ cells).T, products.T.reshape(width, width, -1)
 
 
-def _studentised(score: Score, sums: Floats, moments: Floats) -> Estimate:
-    values = score(sums)
+def _bounded(score: Score, cells: Floats, sums: Floats, moments: Floats) -> Estimate:
+    """At worst each subject is wholly right or wholly wrong. No interval need be wider than that case's.
+
+    It is also the answer when too few subjects have errors for resampling to show their spread.
+    """
+    value, weights = defined(score.of(sums[:, 0])), cells @ score.bearing
+    if value is None or np.count_nonzero(weights) < 2:
+        return Estimate(value)
+    # Kish's effective number of subjects.
+    trials, span = weights.sum() ** 2 / (weights @ weights), 1 - score.lowest
+    share = min((value - score.lowest) / span, 1.0)
+    widest = score.lowest + span * np.array(proportion(trials * share, trials)[1:])
+    low, high = np.clip(_studentised(score, sums, moments, int(np.count_nonzero(weights))), *widest)
+    return Estimate(value, float(low), float(high))
+
+
+def _studentised(score: Score, sums: Floats, moments: Floats, subject_count: int) -> tuple[float, float]:
+    from scipy.special import ndtr
+
+    values = score.of(sums)
     steps = _STEP * np.where(sums > 0, sums, 1.0)
-    slopes = np.array([score(sums + steps * unit[:, None]) - values for unit in np.eye(len(sums))]) / steps
+    slopes = np.array([score.of(sums + steps * unit[:, None]) - values for unit in np.eye(len(sums))]) / steps
     # Scores do not change with scale, so the subjects' influences sum to zero and need no centring.
     errors = np.sqrt(np.maximum(np.einsum("ib,ijb,jb->b", slopes, moments, slopes), 0.0))
     value, error = values[0], errors[0]
     if not error > _NO_SPREAD:
-        return Estimate(defined(value))
-    usable = np.isfinite(values)
-    pivots = (values[usable] - value) / np.maximum(errors[usable], _NO_SPREAD)
-    below, above = np.quantile(pivots, [TAIL, 1 - TAIL])
-    return Estimate(float(value), float(max(value - above * error, 0)), float(min(value - below * error, 1)))
+        return -np.inf, np.inf
+    shifts, errors = values[np.isfinite(values)] - value, errors[np.isfinite(values)]
+    pivots = np.where(
+        errors > _NO_SPREAD, shifts / np.maximum(errors, _NO_SPREAD), np.copysign(np.inf, shifts)
+    )
+    # Resamples of a small cohort vary less than new cohorts would, so the tails are taken further out.
+    tail = ndtr(-t_quantile(subject_count - 1))
+    ends = [tail, 1 - tail]
+    below, above = np.quantile(pivots, ends, method="nearest")
+    least, most = value + np.quantile(shifts, ends)
+    return float(min(value - above * error, least)), float(max(value - below * error, most))
