@@ -1,0 +1,1 @@
+"""The Django app: models, actions (writes), queries (reads), jobs, pages and the API."""

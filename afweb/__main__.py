@@ -1,0 +1,5 @@
+import sys
+
+from afweb.cli import main
+
+sys.exit(main())

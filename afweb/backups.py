@@ -1,0 +1,2 @@
+def dump_before_upgrade() -> str:
+    return ""

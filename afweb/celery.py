@@ -1,0 +1,22 @@
+import os
+import threading
+from typing import Any
+
+from celery import Celery, signals
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "afweb.settings")
+app = Celery("afweb", include=["studies.jobs.tickets"])
+app.config_from_object("django.conf:settings", namespace="CELERY")
+app.set_default()
+
+
+@signals.setup_logging.connect
+def keep_django_logging(**_: Any) -> None:
+    """Celery sets up no logging of its own once this signal has a receiver."""
+
+
+@signals.worker_ready.connect
+def start_ticking(**_: Any) -> None:
+    from studies.jobs.tickets import tick_for_ever
+
+    threading.Thread(target=tick_for_ever, daemon=True).start()

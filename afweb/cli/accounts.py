@@ -1,0 +1,40 @@
+"""`afweb token` and `afweb user`."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from afweb.cli import CommandError
+from afweb.cli.site import connected
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+
+def find_user(name: str) -> "User":
+    from django.contrib.auth.models import User
+
+    found = User.objects.filter(username=name, is_active=True).first()
+    if found is None:
+        raise CommandError(f"There is no user {name!r}. `afweb user {name}` adds one.")
+    return found
+
+
+def token(args: Namespace) -> None:
+    with connected():
+        from studies.actions.tokens import create_token
+
+        print(create_token(user=find_user(args.user), name="Made on the command line"))
+
+
+def user(args: Namespace) -> None:
+    with connected():
+        from studies.actions.accounts import issue_password, remove_codes
+        from studies.errors import REFUSALS, explain
+
+        try:
+            password = issue_password(username=args.user, email=args.email)
+        except REFUSALS as error:
+            raise CommandError(explain(error)) from error
+        if args.remove_codes:
+            remove_codes(user=find_user(args.user))
+        print(f"Sign in as {args.user} with password {password}")

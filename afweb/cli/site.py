@@ -1,0 +1,73 @@
+"""Reaches the site's database from a command, and brings it up to date."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from afweb.cli import CommandError
+from afweb.embedded import AlreadyRunning, servers
+from afweb.embedded.service import StartupError
+from afweb.home import Home, uses_own_servers
+
+
+def setup_django() -> None:
+    import django
+    from django.core.exceptions import ImproperlyConfigured
+
+    os.environ["DJANGO_SETTINGS_MODULE"] = "afweb.settings"
+    try:
+        django.setup()
+    except ImproperlyConfigured as error:
+        raise CommandError(str(error)) from error
+    import afweb.celery  # noqa: F401  So that actions can send tasks.
+
+
+@contextmanager
+def connected(create: bool = False) -> Iterator[None]:
+    """Set Django up. An embedded site that is not running has its servers started for the while."""
+    from django.db import OperationalError, connections
+
+    with ExitStack() as stack:
+        if not uses_own_servers():
+            home = Home.from_environment()
+            if not create and not home.stored_settings():
+                raise CommandError(
+                    f"There is no site in {home.path}. Run `afweb up` first, or set AFWEB_HOME."
+                )
+            try:
+                with suppress(AlreadyRunning):
+                    stack.enter_context(servers(home, patience_s=0))
+            except StartupError as error:
+                raise CommandError(str(error)) from error
+        setup_django()
+        stack.callback(connections.close_all)
+        try:
+            yield
+        except OperationalError as error:
+            raise CommandError(f"The database does not answer: {error}") from error
+
+
+def migrate(args: Namespace) -> None:
+    with connected(create=True):
+        upgrade()
+        print("The database is up to date.")
+
+
+def upgrade() -> None:
+    """Apply any new migrations. A database that holds data is backed up first."""
+    from django.core.management import call_command
+    from django.db import connection
+    from django.db.migrations.executor import MigrationExecutor
+
+    from afweb.backups import dump_before_upgrade
+
+    executor = MigrationExecutor(connection)
+    loader = executor.loader
+    if any(app == "studies" for app, _ in loader.applied_migrations.keys() - loader.disk_migrations.keys()):
+        raise CommandError("This database was written by a newer afweb. Install that version or a later one.")
+    if not executor.migration_plan(loader.graph.leaf_nodes()):
+        return
+    if any(app == "studies" for app, _ in loader.applied_migrations):
+        print(f"Upgrading the database. Its earlier state is in {dump_before_upgrade()}", flush=True)
+    call_command("migrate", verbosity=0)

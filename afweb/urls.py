@@ -1,0 +1,11 @@
+from django.urls import include, path
+
+import afweb.celery  # noqa: F401  Whatever serves these routes also sends tasks.
+from studies.api import api
+from studies.views.health import healthz
+
+urlpatterns = [
+    path("healthz", healthz, name="healthz"),
+    path("api/v1/", api.urls),
+    path("", include("studies.urls")),
+]

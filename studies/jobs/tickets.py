@@ -1,0 +1,57 @@
+"""The broker's part: a ticket tells one worker to look for a job in a lane.
+
+A ticket names no job, so one that is lost, late or delivered twice does no harm.
+"""
+
+import logging
+import time
+
+import redis
+from celery import current_app, shared_task
+from django.conf import settings
+from kombu.exceptions import KombuError
+
+from studies.models import Lane
+
+log = logging.getLogger(__name__)
+
+# How soon work is found after the broker lost its tickets or a worker died.
+TICK_S = 4.0
+# Each finished job sends a further ticket, so a few are enough to start any number.
+MAX_TICKETS = 16
+
+
+@shared_task(name="afweb.work")
+def work(lane: str) -> None:
+    from studies.jobs.runner import run_next
+
+    if run_next(lane):
+        send_tickets(lane)
+
+
+def send_tickets(lane: str, count: int = 1) -> None:
+    """Never fails: the job is safe in Postgres, and a worker's tick will find it."""
+    try:
+        with current_app.connection_for_write() as connection:
+            connection.ensure_connection(max_retries=0)
+            for _ in range(min(count, MAX_TICKETS)):
+                work.apply_async((str(lane),), queue=str(lane), connection=connection, retry=False)
+    except (KombuError, redis.RedisError, OSError):
+        log.warning("broker unreachable")
+
+
+def broker() -> redis.Redis:
+    return redis.Redis.from_url(settings.CELERY_BROKER_URL, **settings.CELERY_BROKER_TRANSPORT_OPTIONS)
+
+
+def tick_for_ever() -> None:
+    """Runs in a thread of every worker, so that no scheduler process has to stay alive."""
+    while True:
+        try:
+            with broker() as client:
+                idle = [lane for lane in Lane if not client.llen(lane)]
+        except redis.RedisError:
+            idle = []
+        for lane in idle:
+            send_tickets(lane)
+        time.sleep(TICK_S)

@@ -1,0 +1,29 @@
+from studies.models import freezes, references, reports, reviews, traces, uploads  # noqa: F401
+from studies.models.accounts import AuditEntry, Invitation, Membership, Token
+from studies.models.jobs import Job, Lane, Status
+from studies.models.recordings import Recording, RecordingFile, Source
+from studies.models.results import Analysis, Segment
+from studies.models.studies import Flutter, Study, Subject
+from studies.models.summaries import Day, Episode, Outcome, Summary
+
+__all__ = [
+    "Analysis",
+    "AuditEntry",
+    "Day",
+    "Episode",
+    "Flutter",
+    "Invitation",
+    "Job",
+    "Lane",
+    "Membership",
+    "Outcome",
+    "Recording",
+    "RecordingFile",
+    "Segment",
+    "Source",
+    "Status",
+    "Study",
+    "Subject",
+    "Summary",
+    "Token",
+]

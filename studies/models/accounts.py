@@ -1,0 +1,107 @@
+"""Who belongs to a study, how programs sign in, and what everyone did."""
+
+import hashlib
+
+from django.contrib.auth.models import User
+from django.core.serializers.json import DjangoJSONEncoder
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from studies.models.studies import Study, printable
+from studies.roles import Role
+
+
+def digest(secret: str) -> str:
+    """The secrets are long and random, so a fast hash is as safe as a slow one."""
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+class Place(models.Model):
+    """A role in a study, with its limits."""
+
+    role = models.CharField(max_length=20, choices=Role)
+    site = models.CharField(
+        "only this site",
+        max_length=80,
+        blank=True,
+        validators=[printable],
+        help_text="Empty means all sites.",
+    )
+    deidentified_only = models.BooleanField("De-identified exports only", default=False)
+
+    class Meta:
+        abstract = True
+        constraints: list[models.BaseConstraint] = [
+            models.CheckConstraint(
+                name="%(class)s_owner_is_unlimited",
+                condition=~Q(role=Role.OWNER) | Q(site="", deidentified_only=False),
+                violation_error_message="An owner cannot be limited. Choose another role, or remove the limit.",
+            )
+        ]
+
+
+class Membership(Place):
+    study = models.ForeignKey(Study, models.CASCADE, related_name="memberships")
+    user = models.ForeignKey(User, models.PROTECT, related_name="memberships")
+
+    class Meta:
+        constraints = [
+            *Place.Meta.constraints,
+            models.UniqueConstraint(name="membership_unique", fields=["study", "user"]),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.user} as {self.role}"
+
+
+class Invitation(Place):
+    """A link that works once. It is deleted when used."""
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="invitations")
+    note = models.CharField("who it is for", max_length=200, validators=[printable])
+    secret_sha256 = models.CharField(max_length=64, unique=True)
+    invited_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    expires_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.note
+
+
+class Token(models.Model):
+    user = models.ForeignKey(User, models.CASCADE, related_name="tokens")
+    name = models.CharField(max_length=100, validators=[printable])
+    secret_sha256 = models.CharField(max_length=64, unique=True)
+    read_only = models.BooleanField(default=False)
+    study = models.ForeignKey(Study, models.CASCADE, null=True, blank=True, related_name="+")
+    expires_at = models.DateTimeField(null=True, blank=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+    last_used_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def expired(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= timezone.now()
+
+
+class AuditEntry(models.Model):
+    """A trigger refuses every update, delete and truncate."""
+
+    at = models.DateTimeField(db_default=Now())
+    # Empty for what concerns an account and not a study.
+    study = models.ForeignKey(Study, models.PROTECT, null=True, related_name="+")
+    user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    username = models.CharField(max_length=150, blank=True)
+    subject_code = models.CharField(max_length=64, blank=True)
+    action = models.CharField(max_length=60)
+    before = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+    after = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+
+    class Meta:
+        indexes = [models.Index(fields=["study", "-id"])]
+
+    def __str__(self) -> str:
+        return self.action

@@ -1,0 +1,163 @@
+"""A study with its settings, and its subjects."""
+
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from detection.beats import BEAT_FINDERS, DEFAULT_BEAT_FINDER
+from detection.detectors import DEFAULT_DETECTOR, DETECTORS
+from detection.timeline import MIN_EPISODE_S, SEGMENT_S
+
+
+@cache
+def zone_choices() -> list[tuple[str, str]]:
+    return [(name, name) for name in sorted(available_timezones() - {"localtime", "Factory"})]
+
+
+def detector_choices() -> list[tuple[str, str]]:
+    return [(name, entry.title) for name, entry in DETECTORS.items()]
+
+
+def beat_finder_choices() -> list[tuple[str, str]]:
+    return [(name, name) for name in BEAT_FINDERS]
+
+
+def default_detector() -> str:
+    return DEFAULT_DETECTOR
+
+
+def validate_code(code: str) -> None:
+    """A code is part of addresses and file names."""
+    if code != code.strip() or not code.isprintable() or code.startswith(".") or {"/", "\\"} & set(code):
+        raise ValidationError(
+            "A subject code cannot hold a slash, start with a dot, or start or end with a space."
+        )
+
+
+printable = RegexValidator(r"[\x00-\x1f\ud800-\udfff]", "Remove the control characters.", inverse_match=True)
+
+
+class Flutter(models.TextChoices):
+    NOT_AF = "not_af", "Not AF, as in ANSI/AAMI EC57"
+    AF = "af", "Counted as AF"
+    EXCLUDE = "exclude", "Left out of comparisons"
+
+
+class Study(models.Model):
+    slug = models.SlugField(
+        "short name", unique=True, help_text="Used in addresses. It cannot be changed later."
+    )
+    name = models.CharField(max_length=200, validators=[printable])
+    time_zone = models.CharField(
+        max_length=64,
+        default="UTC",
+        choices=zone_choices,
+        help_text="Days and clock times are this zone's. So are device clocks that name no zone.",
+    )
+    simulated = models.BooleanField(default=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    detector = models.CharField(
+        "primary detector",
+        max_length=40,
+        default=default_detector,
+        choices=detector_choices,
+        help_text="Pages, reports and exports show this one's results.",
+    )
+    further_detectors = ArrayField(
+        models.CharField(max_length=40, choices=detector_choices), default=list, blank=True
+    )
+    beat_detector = models.CharField(max_length=40, default=DEFAULT_BEAT_FINDER, choices=beat_finder_choices)
+    channel = models.CharField(
+        max_length=80,
+        blank=True,
+        validators=[printable],
+        help_text="The start of the name of the channel under test, such as PPG. Empty takes all ECG leads.",
+    )
+    min_episode_s = models.FloatField(
+        "shortest episode (s)",
+        default=MIN_EPISODE_S,
+        validators=[MinValueValidator(0), MaxValueValidator(86400)],
+    )
+    min_analysable_pct = models.FloatField(
+        "analysable share needed (%)",
+        default=50.0,
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+        help_text="With less than this share of the recorded time, finding no AF is inconclusive.",
+    )
+    paf_risk = models.BooleanField(
+        "Score AF-free subjects for paroxysmal AF (experimental)",
+        default=False,
+    )
+
+    flutter = models.CharField(
+        "flutter in a reference", max_length=10, default=Flutter.NOT_AF, choices=Flutter
+    )
+    comparison_segment_s = models.PositiveIntegerField(
+        "compared segment (s)",
+        default=int(SEGMENT_S),
+        choices=[(30, "30 s"), (60, "1 min"), (120, "2 min"), (300, "5 min")],
+    )
+    skip_first_five_minutes = models.BooleanField(
+        "Leave each recording's first five minutes out of episode statistics, as EC57 allows", default=False
+    )
+    double_reading = models.BooleanField(
+        "Two clinicians review, blind to each other and to the reference", default=False
+    )
+    # What coordinators have said of ambiguous files: {layout: {read option: value}}.
+    answers = models.JSONField(default=dict, blank=True)
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.CheckConstraint(
+                name="study_settings_in_range",
+                condition=Q(min_episode_s__range=(0, 86400), min_analysable_pct__range=(0, 100)),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("study", args=[self.slug])
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @property
+    def detectors(self) -> list[str]:
+        """All that run on each recording, the primary one first."""
+        return list(dict.fromkeys([self.detector, *self.further_detectors]))
+
+
+class Subject(models.Model):
+    study = models.ForeignKey(Study, models.PROTECT, related_name="subjects")
+    code = models.CharField(max_length=64, validators=[validate_code])
+    site = models.CharField(max_length=80, blank=True, validators=[printable])
+    arm = models.CharField(max_length=80, blank=True, validators=[printable])
+    age = models.PositiveSmallIntegerField(null=True, blank=True, validators=[MaxValueValidator(125)])
+    sex = models.CharField(max_length=20, blank=True, validators=[printable])
+    enrolled_on = models.DateField("enrolment date", null=True, blank=True)
+    # The roster's further columns: {name: text}.
+    covariates = models.JSONField(default=dict, blank=True)
+    withdrawn_at = models.DateTimeField(null=True, blank=True)
+    erased_at = models.DateTimeField(null=True, blank=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ["code"]
+        constraints = [models.UniqueConstraint(name="subject_code_unique", fields=["study", "code"])]
+
+    def __str__(self) -> str:
+        return self.code
+
+    def get_absolute_url(self) -> str:
+        return reverse("subject", args=[self.study.slug, self.code])

@@ -1,0 +1,125 @@
+"""Sums for each subject and detector, which cohort pages read. `studies.summaries` rebuilds them."""
+
+from django.db import models
+from django.db.models import F, Q
+
+from detection.timeline import burden_pct
+from studies.models.recordings import Recording
+from studies.models.studies import Subject
+
+
+class Outcome(models.TextChoices):
+    POSITIVE = "positive", "AF found"
+    NEGATIVE = "negative", "No AF"
+    INCONCLUSIVE = "inconclusive", "Inconclusive"
+
+
+class Sums(models.Model):
+    """The `reviewed_` columns have reviews laid over the detector's output. They are empty without any."""
+
+    detector = models.CharField(max_length=40)
+    recorded_s = models.FloatField()
+    analysable_s = models.FloatField()
+    af_s = models.FloatField()
+    reviewed_analysable_s = models.FloatField(null=True)
+    reviewed_af_s = models.FloatField(null=True)
+
+    class Meta:
+        abstract = True
+
+    @property
+    def burden_pct(self) -> float | None:
+        return burden_pct(self.af_s, self.analysable_s)
+
+    @property
+    def reviewed_burden_pct(self) -> float | None:
+        return burden_pct(self.reviewed_af_s or 0.0, self.reviewed_analysable_s or 0.0)
+
+    @property
+    def analysable_pct(self) -> float | None:
+        return 100 * self.analysable_s / self.recorded_s if self.recorded_s else None
+
+
+class Summary(Sums):
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="summaries", db_index=False)
+    outcome = models.CharField(max_length=12, choices=Outcome)
+    episode_count = models.PositiveIntegerField()
+    longest_episode_s = models.FloatField(null=True)
+    reviewed_outcome = models.CharField(max_length=12, choices=Outcome, blank=True)
+    reviewed_episode_count = models.PositiveIntegerField(null=True)
+    reviewed_longest_episode_s = models.FloatField(null=True)
+    recording_count = models.PositiveIntegerField()
+    strip_count = models.PositiveIntegerField()
+    readable_strip_count = models.PositiveIntegerField()
+    af_strip_count = models.PositiveIntegerField()
+    # Of its recordings, sorted: "ecg", "ppg", "rr".
+    kinds = models.JSONField()
+    trained_on = models.BooleanField()
+    # The fields of `detection.metrics.Screening`.
+    screening = models.JSONField()
+    # Means over the recordings of an AF-free subject, where the study asks for them.
+    paf_probability = models.FloatField(null=True)
+    onset_probability = models.FloatField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(name="summary_unique", fields=["subject", "detector"]),
+            models.CheckConstraint(
+                name="summary_af_is_analysable", condition=Q(af_s__lte=F("analysable_s") + 1e-3)
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.subject} by {self.detector}"
+
+    @property
+    def strips_only(self) -> bool:
+        return self.strip_count == self.recording_count
+
+
+class Day(Sums):
+    """The segments that start on one date of the study's zone.
+
+    A recording with no start time has days of its own: each 24 h from its start, with no date.
+    """
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="days")
+    date = models.DateField(null=True)
+    recording = models.ForeignKey(Recording, models.CASCADE, null=True, related_name="+")
+    # From 1: since the subject's first date, or since the start of the recording.
+    number = models.PositiveIntegerField()
+
+    class Meta:
+        ordering = ["date", "recording_id", "number"]
+        constraints = [
+            models.CheckConstraint(
+                name="day_has_date_or_recording", condition=Q(date=None) ^ Q(recording=None)
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"day {self.number}"
+
+
+class Episode(models.Model):
+    """Times count from the start of the recording in which it begins. It may run on into the next one."""
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="episodes")
+    detector = models.CharField(max_length=40)
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="+")
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+    af_s = models.FloatField()
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.CheckConstraint(name="episode_runs_forward", condition=Q(end_s__gt=F("start_s")))
+        ]
+
+    def __str__(self) -> str:
+        return f"episode at {self.start_s:.0f} s"
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s

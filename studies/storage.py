@@ -1,0 +1,204 @@
+"""Files: originals under their hashes, and what is derived from them. On this disk, or in an S3 bucket."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+from uuid import uuid4
+
+from django.conf import settings
+from django.core.files import File
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.core.files.uploadedfile import UploadedFile
+from django.core.files.uploadhandler import FileUploadHandler
+
+from studies.errors import DiskFull, Refused
+from studies.models.recordings import StoredFile, original_key
+
+MAX_NAME_BYTES = 200
+# Uploads stop short of a full disk, so that Postgres and the workers can go on.
+RESERVED_BYTES = 256 << 20
+_BLOCK_BYTES = 1 << 20
+
+
+class DurableStorage(FileSystemStorage):
+    """A file appears whole or not at all, and is on the disk before anything refers to it."""
+
+    def get_available_name(self, name: str, max_length: int | None = None) -> str:
+        return name
+
+    def _save(self, name: str, content: "File[Any]") -> str:
+        with scratch() as folder:
+            with (folder / "draft").open("wb") as draft:
+                for chunk in content.chunks(_BLOCK_BYTES):
+                    draft.write(chunk)
+            self.adopt(folder / "draft", name)
+        return name
+
+    def adopt(self, source: Path, name: str) -> None:
+        """Take over a scratch file, without copying it where the disk allows."""
+        target = Path(self.path(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{uuid4().hex}")
+        try:
+            _link_or_copy(source, draft)
+            _flush(draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+        _flush(target.parent)
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def scratch_root() -> Path:
+    root: Path = settings.HOME.folder("tmp")
+    return root
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(dir=scratch_root()) as folder:
+        yield Path(folder)
+
+
+def require_room(size_bytes: int) -> None:
+    if shutil.disk_usage(scratch_root()).free < size_bytes + RESERVED_BYTES:
+        raise DiskFull
+
+
+def put(key: str, source: Path) -> None:
+    """Store a file. One in the scratch folder must not be written to afterwards."""
+    if isinstance(default_storage, DurableStorage) and source.is_relative_to(scratch_root()):
+        default_storage.adopt(source, key)
+        return
+    with source.open("rb") as file:
+        default_storage.save(key, File(file))
+
+
+def fetch(key: str, target: Path) -> None:
+    """Give a stored file a place in the scratch folder, to be read only."""
+    if isinstance(default_storage, DurableStorage):
+        _link_or_copy(Path(default_storage.path(key)), target)
+        return
+    with default_storage.open(key) as source, target.open("wb") as copy:
+        shutil.copyfileobj(source, copy, _BLOCK_BYTES)
+
+
+def keys_under(prefix: str) -> Iterator[str]:
+    try:
+        folders, files = default_storage.listdir(prefix)
+    except FileNotFoundError:
+        return
+    yield from (str(PurePosixPath(prefix, name)) for name in files)
+    for name in folders:
+        yield from keys_under(str(PurePosixPath(prefix, name)))
+
+
+@contextmanager
+def laid_out(files: Iterable[StoredFile]) -> Iterator[list[Path]]:
+    """Originals side by side in a scratch folder, under their own names."""
+    with scratch() as folder:
+        paths = []
+        for file in files:
+            paths.append(folder / file.name)
+            fetch(file.key, paths[-1])
+        yield paths
+
+
+def sha256_of(file: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    while block := file.read(_BLOCK_BYTES):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Incoming:
+    """A file on this machine that is about to be kept."""
+
+    name: str
+    path: Path
+    sha256: str
+    size_bytes: int
+
+    @classmethod
+    def from_path(cls, path: Path, name: str | None = None) -> "Incoming":
+        with path.open("rb") as file:
+            return cls(plain_name(name or path.name), path, sha256_of(file), path.stat().st_size)
+
+    @classmethod
+    def from_upload(cls, upload: UploadedFile) -> "Incoming":
+        assert isinstance(upload, HashedUpload)
+        return cls(plain_name(upload.name or ""), upload.path, upload.digest.hexdigest(), upload.size or 0)
+
+    def keep(self) -> dict[str, Any]:
+        """Store it, unless the same bytes are there already, and return the fields of a `StoredFile`."""
+        key = original_key(self.sha256)
+        try:
+            if not default_storage.exists(key):
+                require_room(0 if self.path.is_relative_to(scratch_root()) else self.size_bytes)
+                put(key, self.path)
+        except OSError as error:
+            raise DiskFull from error
+        return {"name": self.name, "sha256": self.sha256, "size_bytes": self.size_bytes}
+
+
+def plain_name(given: str) -> str:
+    """The last part of a path, fit to be a file's name in a scratch folder."""
+    name = "".join(c if c.isprintable() else "_" for c in given.replace("\\", "/").rpartition("/")[2])
+    if name in ("", ".", "..") or len(name.encode()) > MAX_NAME_BYTES:
+        raise Refused(f"A file's name is empty or longer than {MAX_NAME_BYTES} bytes. Rename the file.")
+    return name
+
+
+class HashedUpload(UploadedFile):
+    def __init__(self, name: str) -> None:
+        file = tempfile.NamedTemporaryFile(dir=scratch_root())  # noqa: SIM115  Django closes it with the request.
+        super().__init__(file, name)
+        self.path = Path(file.name)
+        self.digest = hashlib.sha256()
+
+
+class HashingUploadHandler(FileUploadHandler):
+    """Writes each uploaded file to the scratch folder, hashing it on the way."""
+
+    chunk_size = _BLOCK_BYTES
+
+    def handle_raw_input(self, input_data: Any, META: Any, content_length: int, *_: Any, **__: Any) -> None:
+        require_room(content_length)
+
+    def new_file(self, field_name: str, file_name: str, *args: Any, **kwargs: Any) -> None:
+        super().new_file(field_name, file_name, *args, **kwargs)
+        self.upload = HashedUpload(file_name)
+
+    def receive_data_chunk(self, raw_data: bytes, start: int) -> None:
+        self.upload.digest.update(raw_data)
+        try:
+            self.upload.write(raw_data)
+            self.upload.flush()
+        except OSError as error:
+            raise DiskFull from error
+
+    def file_complete(self, file_size: int) -> HashedUpload:
+        self.upload.seek(0)
+        self.upload.size = file_size
+        return self.upload

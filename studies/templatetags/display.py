@@ -1,0 +1,75 @@
+"""Filters and tags that every template has."""
+
+from typing import Any
+from uuid import uuid4
+
+from django import template
+from django.template.context import Context
+from django.urls import reverse
+
+from studies import formats
+from studies.queries.progress import backlog
+
+register = template.Library()
+
+
+def _number(value: Any) -> float | None:
+    """A template gives a missing value as an empty string."""
+    return None if value in (None, "") else float(value)
+
+
+@register.filter
+def duration(seconds: Any) -> str:
+    return formats.duration(_number(seconds))
+
+
+@register.filter
+def percent(value_pct: Any, digits: int = 1) -> str:
+    return formats.percent(_number(value_pct), digits)
+
+
+@register.filter
+def share(fraction: Any, digits: int = 1) -> str:
+    """A fraction of one, as a percentage."""
+    value = _number(fraction)
+    return formats.percent(None if value is None else 100 * value, digits)
+
+
+@register.filter
+def dash(value: Any) -> Any:
+    return formats.DASH if value in (None, "") else value
+
+
+@register.inclusion_tag("studies/parts/chart.html")
+def chart(figure: dict[str, Any], description: str, file_name: str = "figure") -> dict[str, Any]:
+    """`description` says in words what the picture shows. `file_name` is used when it is saved."""
+    return {
+        "figure": figure,
+        "description": description,
+        "file_name": file_name,
+        "id": f"chart-{uuid4().hex}",
+    }
+
+
+@register.inclusion_tag("studies/parts/tab.html", takes_context=True)
+def tab(context: Context, label: str, route: str, *args: Any) -> dict[str, Any]:
+    """A navigation link. A page below it sets `section` to its route to keep it marked."""
+    current = route in (context.get("section"), getattr(context["request"].resolver_match, "url_name", None))
+    return {"label": label, "href": reverse(route, args=args), "current": current}
+
+
+@register.inclusion_tag("studies/parts/backlog.html", takes_context=True)
+def study_backlog(context: Context) -> dict[str, Any]:
+    return {"backlog": backlog(context["access"]), "study": context["study"]}
+
+
+@register.inclusion_tag("studies/parts/sort_heading.html", takes_context=True)
+def sort_heading(context: Context, label: str, key: str, numeric: bool = False) -> dict[str, Any]:
+    """Numbers sort from the largest first, and text from A."""
+    query = context["request"].GET.copy()
+    current = query.get("sort", "code")
+    first, second = (f"-{key}", key) if numeric else (key, f"-{key}")
+    query["sort"] = second if current == first else first
+    query.pop("page", None)
+    order = {key: "ascending", f"-{key}": "descending"}.get(current)
+    return {"label": label, "query": query.urlencode(), "order": order, "numeric": numeric}

@@ -1,0 +1,25 @@
+"""Each module of views lists its own routes."""
+
+from django.urls import include, path
+
+_AREAS = (
+    "accounts",
+    "tokens",
+    "studies",
+    "subjects",
+    "roster",
+    "uploads",
+    "recordings",
+    "references",
+    "agreement",
+    "cohort",
+    "report",
+    "viewer",
+    "review",
+    "exports",
+    "freezes",
+    "team",
+    "audit",
+    "queue",
+)
+urlpatterns = [path("", include(f"studies.views.{area}")) for area in _AREAS]

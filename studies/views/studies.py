@@ -1,0 +1,119 @@
+"""The list of studies, a study's subjects, and its settings."""
+
+from contextlib import suppress
+from copy import copy
+
+from django import forms
+from django.contrib import messages
+from django.contrib.auth.decorators import login_required
+from django.db.models import Count, F, Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import path
+
+from detection.metrics import proportion
+from studies.access import Access, memberships
+from studies.actions.studies import SETTINGS, change_settings, create_study
+from studies.models import Outcome, Study
+from studies.models.studies import detector_choices
+from studies.queries.progress import backlog
+from studies.queries.subjects import STATES, SubjectFilter, state_counts, subject_rows, values_of
+from studies.roles import Can
+from studies.views.base import current_user, paged, posted, refusals_shown, show, study_view
+
+
+class NewStudyForm(forms.ModelForm[Study]):
+    class Meta:
+        model = Study
+        fields = ["name", "slug", "time_zone"]
+
+
+class SettingsForm(forms.ModelForm[Study]):
+    further_detectors = forms.MultipleChoiceField(
+        choices=detector_choices,
+        widget=forms.CheckboxSelectMultiple,
+        required=False,
+        help_text="These also run on every recording, to be compared with the primary one.",
+    )
+
+    class Meta:
+        model = Study
+        fields = SETTINGS
+
+
+@login_required
+def study_list(request: HttpRequest) -> HttpResponse:
+    in_reach = Q(site="") | Q(site=F("study__subjects__site"))
+    positive = Q(
+        study__subjects__summaries__detector=F("study__detector"),
+        study__subjects__summaries__outcome=Outcome.POSITIVE,
+    )
+    places = memberships(current_user(request)).annotate(
+        subject_count=Count("study__subjects", filter=in_reach, distinct=True),
+        positive_count=Count("study__subjects", filter=in_reach & positive, distinct=True),
+    )
+    return render(request, "studies/study_list.html", {"places": places.order_by("study__name")})
+
+
+@login_required
+def new_study(request: HttpRequest) -> HttpResponse:
+    form = NewStudyForm(**posted(request))
+    if form.is_valid():
+        with refusals_shown(form):
+            return redirect(create_study(user=current_user(request), **form.cleaned_data))
+    return render(request, "studies/new_study.html", {"form": form})
+
+
+@study_view(Can.ENTER)
+def study(request: HttpRequest, access: Access) -> HttpResponse:
+    if not access.can[Can.VIEW]:
+        return redirect("exports", access.study.slug)
+    counts = state_counts(access)
+    wanted = _subject_filter(request)
+    return show(
+        request,
+        access,
+        "study",
+        counts=counts,
+        af_yield=proportion(counts["positive"], counts["analysed"]),
+        page=paged(request, subject_rows(access, wanted)),
+        wanted=wanted,
+        states={name: label for name, (label, _) in STATES.items()},
+        sites=values_of(access, "site"),
+        arms=values_of(access, "arm"),
+    )
+
+
+def _subject_filter(request: HttpRequest) -> SubjectFilter:
+    longest_s = None
+    with suppress(ValueError):
+        longest_s = float(request.GET.get("longest_s", ""))
+    text = {
+        name: request.GET[name] for name in ("search", "state", "site", "arm", "sort") if name in request.GET
+    }
+    return SubjectFilter(longest_s=longest_s, **text)
+
+
+@study_view(Can.VIEW)
+def study_backlog(request: HttpRequest, access: Access) -> HttpResponse:
+    return show(request, access, "parts/backlog", backlog=backlog(access))
+
+
+@study_view(Can.MANAGE, ["GET", "POST"])
+def study_settings(request: HttpRequest, access: Access) -> HttpResponse:
+    form = SettingsForm(instance=copy(access.study), **posted(request))
+    if form.is_valid():
+        with refusals_shown(form):
+            change_settings(user=access.user, study=access.study, **form.cleaned_data)
+            messages.success(request, "Settings saved.")
+            return redirect("settings", access.study.slug)
+    return show(request, access, "settings", form=form)
+
+
+urlpatterns = [
+    path("", study_list, name="studies"),
+    path("new-study/", new_study, name="new_study"),
+    path("studies/<slug:slug>/", study, name="study"),
+    path("studies/<slug:slug>/backlog/", study_backlog, name="backlog"),
+    path("studies/<slug:slug>/settings/", study_settings, name="settings"),
+]

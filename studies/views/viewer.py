@@ -1,0 +1,12 @@
+from django.http import HttpResponse
+from django.urls import path
+
+
+def todo(request, **_):
+    return HttpResponse(status=501)
+
+
+urlpatterns = [
+    path("studies/<slug:slug>/recordings/<int:pk>/ecg/", todo, name="viewer"),
+    path("studies/<slug:slug>/subjects/<str:code>/ecg/", todo, name="subject_viewer"),
+]

@@ -1,0 +1,99 @@
+"""A real `afweb up`, driven from outside as its users drive it."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import psycopg
+import requests
+
+from afweb.embedded import free_port
+from afweb.home import Home
+
+AFWEB = [sys.executable, "-m", "afweb"]
+
+
+def eventually(probe, patience_s=180):
+    """The first true value of `probe()`. Only a hang runs out of patience."""
+    deadline = time.monotonic() + patience_s
+    while not (value := probe()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.2)
+    return value
+
+
+class Site:
+    def __init__(self, home, command=AFWEB, **environment):
+        self.home, self.command, self.port = Home(home), command, free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.environment = os.environ | {"AFWEB_HOME": str(home), "AFWEB_URL": self.url} | environment
+        del self.environment["DJANGO_SETTINGS_MODULE"]
+        self.password = self.token = None
+
+    def start(self, *flags):
+        log = self.home.path.with_suffix(".out")
+        with log.open("w") as out:
+            command = [*self.command, "up", "--port", str(self.port), *flags]
+            self.process = subprocess.Popen(
+                command, env=self.environment, stdout=out, stderr=out, cwd=log.parent
+            )
+        eventually(lambda: self.process.poll() is not None or self.is_healthy())
+        assert self.process.poll() is None, log.read_text()
+        if found := re.search(r"password: (\S+)", log.read_text()):
+            self.password = found[1]
+        self.token = self.token or self.run("token", "admin").stdout.split()[-1]
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(90)
+
+    def is_healthy(self):
+        try:
+            return requests.get(f"{self.url}/healthz", timeout=30).ok
+        except requests.RequestException:
+            return False
+
+    def run(self, *arguments, check=True):
+        """An `afweb` command on this site."""
+        command = [*self.command, *map(str, arguments)]
+        result = subprocess.run(
+            command, env=self.environment, capture_output=True, text=True, cwd=self.home.path.parent
+        )
+        assert not (check and result.returncode), result.stdout + result.stderr
+        return result
+
+    def sql(self, statement, *values):
+        url = self.environment.get("AFWEB_DATABASE_URL") or self.home.stored_settings()["AFWEB_DATABASE_URL"]
+        with psycopg.connect(url) as connection:
+            cursor = connection.execute(statement, values or None)
+            return cursor.fetchall() if cursor.description else None
+
+    def api(self, method, route, **options):
+        headers = {"Authorization": f"Bearer {self.token}"}
+        return requests.request(method, f"{self.url}/api/v1{route}", headers=headers, timeout=120, **options)
+
+    def new_study(self, slug, **settings):
+        response = self.api("POST", "/studies", json={"slug": slug, "name": slug, **settings})
+        assert response.status_code == 201, response.text
+        return slug
+
+    def upload(self, slug, code, *paths, route="recordings", **fields):
+        with ExitStack() as stack:
+            files = [("files", (path.name, stack.enter_context(path.open("rb")))) for path in paths]
+            response = self.api("POST", f"/studies/{slug}/subjects/{code}/{route}", files=files, data=fields)
+        assert response.ok, response.text
+        return response.json()
+
+    def finished(self, recording):
+        def probe():
+            try:
+                state = self.api("GET", f"/recordings/{recording['id']}").json()
+            except requests.ConnectionError:
+                return None
+            return state if state.get("status") in ("done", "failed", "needs_input") else None
+
+        return eventually(probe)
