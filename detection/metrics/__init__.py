@@ -1,6 +1,7 @@
 """Two Timelines in, agreement out. docs/statistics.md gives each method."""
 
 from detection.metrics.burden import BurdenAgreement, burden_agreement
+from detection.metrics.clock import ClockEstimate, align_beats, align_episodes, estimate_clock
 from detection.metrics.cohort import Agreement, Curves, agreement, class_scores, curves, predictive_values
 from detection.metrics.comparison import (
     Rules,
@@ -32,6 +33,7 @@ __all__ = [
     "REFERENCE_CLASSES",
     "Agreement",
     "BurdenAgreement",
+    "ClockEstimate",
     "Counts",
     "Curves",
     "DetectorComparison",
@@ -44,6 +46,8 @@ __all__ = [
     "Tally",
     "YieldDay",
     "agreement",
+    "align_beats",
+    "align_episodes",
     "apply_rules",
     "burden_agreement",
     "class_scores",
@@ -53,6 +57,7 @@ __all__ = [
     "cumulative_yield",
     "curves",
     "episode_agreement",
+    "estimate_clock",
     "mcnemar",
     "predictive_values",
     "proportion",

@@ -65,7 +65,7 @@ def _concordance(device: Floats, reference: Floats) -> Estimate:
     if value is None or count < 3:
         return Estimate(value)
     without_one = [_lin(*means) for means in (terms.sum(axis=1) - terms.T) / (count - 1)]
-    if any(part is None or abs(part) >= 1 for part in without_one):
+    if any(part is None or abs(part) >= 1 for part in (value, *without_one)):
         return Estimate(value)
     margin = t_quantile(count - 1) * np.arctanh(np.array(without_one, np.float64)).std() * (count - 1) ** 0.5
     return Estimate(value, *np.tanh(np.arctanh(value) + np.array([-margin, margin])).tolist())

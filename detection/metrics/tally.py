@@ -1,6 +1,6 @@
 """The sums that one comparison leaves behind. Every cohort figure is computed from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -47,8 +47,8 @@ CELLS = {
 }
 
 
-def _counters(*shape: int) -> Any:
-    return field(default_factory=lambda: np.zeros(shape, np.int64))
+def _counters(*shape: int) -> Callable[[], Ints]:
+    return lambda: np.zeros(shape, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +56,11 @@ class Tally:
     """Add a subject's recordings to get the subject, and subjects to get the cohort."""
 
     # Reference by device. `segments` and `seconds` stay empty unless the reference gives times.
-    segments: Ints = _counters(*MATRIX_SHAPE)
+    segments: Ints = field(default_factory=_counters(*MATRIX_SHAPE))
     seconds: Floats = field(default_factory=lambda: np.zeros(MATRIX_SHAPE))
-    recordings: Ints = _counters(*MATRIX_SHAPE)
+    recordings: Ints = field(default_factory=_counters(*MATRIX_SHAPE))
     # Compared segments in each probability bin: row 0 where the reference has no AF, row 1 where it has.
-    probabilities: Ints = _counters(2, len(PROBABILITY_EDGES))
+    probabilities: Ints = field(default_factory=_counters(2, len(PROBABILITY_EDGES)))
 
     # For the outcome: time that the reference can judge, the part that the device could too,
     # and the number of recordings in which each found AF in that part.
@@ -75,8 +75,8 @@ class Tally:
     reference_af_s: float = 0.0
 
     # For EC57, less the first five minutes if the study says so. The first two are by class of length.
-    reference_episodes: Ints = _counters(len(LENGTH_EDGES_S))
-    detected_episodes: Ints = _counters(len(LENGTH_EDGES_S))
+    reference_episodes: Ints = field(default_factory=_counters(len(LENGTH_EDGES_S)))
+    detected_episodes: Ints = field(default_factory=_counters(len(LENGTH_EDGES_S)))
     device_episodes: int = 0
     confirmed_episodes: int = 0
     # Reference episodes that lie wholly in time that the device could not analyse.
