@@ -1,0 +1,71 @@
+"""Turns doubts about a recording's beats into unreadable spans, and into warnings that give the reason."""
+
+import numpy as np
+
+from detection.arrays import Floats, Mask
+from detection.recording import Recording
+from detection.timeline import Rhythm, Timeline
+
+# Longer pauses are rare in life and common when a signal is lost, and neither has a rhythm to judge.
+MAX_INTERVAL_S = 4.0
+# The least that a rhythm can be judged from.
+MIN_READABLE_S, MIN_BEATS = 5.0, 5
+# Hearts seldom stay outside this range, but a wrong sampling rate puts them there.
+PLAUSIBLE_BPM = (35.0, 190.0)
+# No heart beats faster, so a run of such intervals is a device counting artefact.
+MIN_INTERVAL_S, IMPOSSIBLE_IN_TEN = 0.2, 3
+
+
+def runs(mask: Mask) -> np.typing.NDArray[np.intp]:
+    """(n, 2): the start and the stop of each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _impossible_s(times_s: Floats) -> Floats:
+    fast = np.flatnonzero(np.diff(times_s) < MIN_INTERVAL_S)
+    first, last = fast[: 1 - IMPOSSIBLE_IN_TEN], fast[IMPOSSIBLE_IN_TEN - 1 :]
+    crowded = last - first < 10
+    return np.column_stack([times_s[first[crowded]], times_s[last[crowded] + 1]])
+
+
+def unreadable_spans(times_s: Floats, doubted_s: Floats, duration_s: float) -> Floats:
+    """`doubted_s`, the stretches with no beats or impossible ones, and scraps left between them."""
+    edges_s = np.concatenate([[0.0], times_s, [duration_s]])
+    long = np.flatnonzero(np.diff(edges_s) > MAX_INTERVAL_S)
+    empty_s = np.column_stack([edges_s[long], edges_s[long + 1]])
+    whole = Timeline.from_spans([(0.0, duration_s)], Rhythm.NOISE)
+    bad = Timeline.from_spans(np.concatenate([doubted_s, empty_s, _impossible_s(times_s)]), Rhythm.NOISE)
+    rest = whole.outside(bad)
+    beats = np.searchsorted(times_s, rest.end_s, "right") - np.searchsorted(times_s, rest.start_s)
+    enough = (rest.end_s - rest.start_s >= MIN_READABLE_S) & (beats >= MIN_BEATS)
+    noise = whole.outside(Timeline(rest.start_s[enough], rest.end_s[enough], rest.label[enough]))
+    return np.column_stack([noise.start_s, noise.end_s])
+
+
+def explain(recording: Recording, times_s: Floats, unreadable_s: Floats, lost_s: float) -> tuple[str, ...]:
+    """`lost_s` is the time in which every lead is missing, flat or clipped."""
+    if recording.duration_s < MIN_READABLE_S:
+        return (f"The recording is too short to judge its rhythm: that takes at least {MIN_READABLE_S:g} s.",)
+    noise_s = float(np.diff(unreadable_s).sum())
+    setting = (
+        "the unit of the intervals or the sampling rate" if recording.kind == "rr" else "the sampling rate"
+    )
+    warnings = []
+    if noise_s > recording.duration_s / 2:
+        share = "Most" if noise_s < recording.duration_s - 1e-3 else "All"
+        if lost_s > noise_s / 2:
+            cause = "the signal is flat, clipped or missing. Check the sensor's contact, and the channel"
+        elif recording.kind == "rr":
+            cause = f"it has too few plausible beats. Check the sensor's contact, and {setting}"
+        else:
+            cause = f"no clear beats stand out from the noise. Check the sensor's contact, and {setting}"
+        warnings.append(f"{share} of this recording is unreadable: {cause}.")
+    # A wrong rate can make every interval unreadable, so all of them count, but not a few strays in noise.
+    intervals_s = np.diff(times_s)[:: len(times_s) // 50_000 + 1]
+    if len(times_s) >= MIN_BEATS and (noise_s < recording.duration_s / 2 or recording.kind == "rr"):
+        rate_bpm = 60 / max(float(np.median(intervals_s)), 1e-6)
+        if not PLAUSIBLE_BPM[0] <= rate_bpm <= PLAUSIBLE_BPM[1]:
+            warnings.append(
+                f"A heart rate of {rate_bpm:.0f} a minute throughout is implausible: {setting} may be wrong."
+            )
+    return tuple(warnings)
