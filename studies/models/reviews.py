@@ -1,1 +1,99 @@
-"""Models."""
+"""What clinicians decided, and how far each subject's review has got."""
+
+from django.contrib.auth.models import User
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import F, Q
+
+from detection.timeline import Rhythm
+from studies.models.fields import TimelineField
+from studies.models.recordings import Recording, Source
+from studies.models.studies import Subject
+
+
+class Act(models.TextChoices):
+    JUDGED = "judged", "Judged"
+    EDGES_MOVED = "edges_moved", "Edges moved"
+    MARKED = "marked", "Marked by hand"
+
+
+class Decision(models.Model):
+    """One person's word on one span, in the recording's own time, so that it outlives any analysis.
+
+    A later decision lies over an earlier one. Undoing one marks it, and nothing else about it ever changes.
+    """
+
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="decisions")
+    reader = models.ForeignKey(User, models.PROTECT, related_name="+")
+    # Shared by the decisions that were made at once, which are undone together.
+    batch = models.UUIDField(db_index=True)
+    act = models.CharField(max_length=12, choices=Act)
+    # Made by a third reader, who saw both readings.
+    adjudication = models.BooleanField(default=False)
+    rhythm = models.SmallIntegerField(choices=[(rhythm.value, rhythm.word) for rhythm in Rhythm])
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+    # What it lays down: `rhythm` on the span less its unreadable time, and "not AF" on what was trimmed off.
+    labels = TimelineField()
+    # Whose output the reader was shown.
+    detector = models.CharField(max_length=40)
+    created_at = models.DateTimeField(auto_now_add=True)
+    undone_at = models.DateTimeField(null=True)
+    undone_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.CheckConstraint(
+                name="decision_runs_forward", condition=Q(start_s__gte=0, end_s__gt=F("start_s"))
+            ),
+            models.CheckConstraint(
+                name="decision_undone_by_someone", condition=Q(undone_at=None) ^ Q(undone_by__isnull=False)
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{Rhythm(self.rhythm).word} at {self.start_s:.0f} s"
+
+
+class ReviewStatus(models.TextChoices):
+    NONE = "none", "Not reviewed"
+    PARTIAL = "partial", "Partly reviewed"
+    COMPLETE = "complete", "Reviewed"
+
+
+class Stake(models.IntegerChoices):
+    """What the open part of a review could change, in the worklist's order."""
+
+    UNCONFIRMED_AF = 1, "The outcome rests on unconfirmed AF"
+    POSSIBLE_AF = 2, "No episode, but a stretch comes close"
+    BURDEN = 3, "AF is confirmed; the rest can change the burden"
+    ROUTINE = 4, "No episode; one spot check"
+    NOTHING = 5, "Nothing is open"
+
+
+class ReviewProgress(models.Model):
+    """Of a subject's analysed recordings from one source. `studies.summaries` has it rebuilt."""
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="review_progress", db_index=False)
+    source = models.CharField(max_length=10, choices=Source)
+    status = models.CharField(max_length=8, choices=ReviewStatus)
+    stake = models.SmallIntegerField(choices=Stake)
+    # The detector's AF, and how many episodes and spot checks it put up for review.
+    af_s = models.FloatField()
+    item_count = models.PositiveIntegerField()
+    # Those of them that are not settled.
+    open_count = models.PositiveIntegerField()
+
+    # The rest is for double reading. {user id: how many items that reader has left}
+    left_by_reader = models.JSONField(default=dict)
+    finished_count = models.PositiveSmallIntegerField(default=0)
+    disputed_count = models.PositiveIntegerField(default=0)
+    # Items that both readers, only the second, only the first and neither called AF.
+    agreement = ArrayField(models.PositiveIntegerField(), size=4, null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="review_progress_unique", fields=["subject", "source"])]
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.status}"
