@@ -69,5 +69,4 @@ def episode_agreement(tallies: Sequence[Tally]) -> EpisodeAgreement:
 def _average(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
     """The mean over the subjects for whom the share is defined."""
     whole = np.asarray(wholes, np.float64)
-    shares = np.asarray(parts)[whole > 0] / whole[whole > 0]
-    return pooled_share(shares, np.ones(len(shares)))
+    return pooled_share(np.asarray(parts) / np.where(whole > 0, whole, 1.0), whole > 0)

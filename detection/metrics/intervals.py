@@ -60,7 +60,6 @@ def bootstrap(cells: Floats, scores: Mapping[str, Score]) -> dict[str, Estimate]
 
     A few subjects usually hold most of the errors. Plain percentile intervals are then far too narrow.
     """
-    cells = cells[cells.any(axis=1)]
     if not len(cells):
         return dict.fromkeys(scores, Estimate())
     sums, moments = _resample(cells)

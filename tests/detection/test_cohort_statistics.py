@@ -123,11 +123,12 @@ def coverage(subject_count, cohort_count):
     }
 
 
-@pytest.mark.parametrize("subject_count", [12, 25, 100])
-def test_intervals_cover_the_truth_about_95_times_in_100(subject_count):
+# With a dozen subjects only about five have AF, and the intervals err wide.
+@pytest.mark.parametrize(("subject_count", "most"), [(12, 0.985), (25, 0.97), (100, 0.97)])
+def test_intervals_cover_the_truth_about_95_times_in_100(subject_count, most):
     shares = coverage(subject_count, 400)
     assert min(shares.values()) > 0.91
-    assert np.mean(list(shares.values())) == pytest.approx(0.95, abs=0.025)
+    assert 0.935 < np.mean(list(shares.values())) < most
 
 
 def test_intervals_do_not_depend_on_the_order_of_subjects():

@@ -1,0 +1,82 @@
+"""A reference from the WFDB annotation files of one record."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from detection.errors import InputError
+from detection.readers.annotations import Annotations, read_annotations
+from detection.readers.wfdb_header import read_header
+from detection.references.placement import EPOCH, Span
+from detection.references.reference import WEAR, Reference, pack_beats
+from detection.references.rhythms import meaning_of, unknown_rhythm
+
+# These hold a QRS detector's output, where the lack of a rhythm label says nothing.
+_BEATS_ONLY = (".qrs", ".qrsc", ".wqrs", ".gqrs", ".sqrs", ".xqrs")
+
+
+def read_annotated(paths: Sequence[Path], header_path: Path | None) -> Reference:
+    files = {path: _read(path) for path in paths}
+    path = _with_rhythms(files)
+    annotations = files[path]
+    header = read_header(header_path) if header_path else None
+    rate_hz = annotations.rate_hz or (header.rate_hz if header else None)
+    spans = _spans(annotations, path.name)
+    warnings = () if spans else (f"{path.name} has no rhythm labels, so it is taken to mean no AF.",)
+    four_classes = "other" in {span.meaning for span in spans}
+    origin = None
+    if header and header.frames and rate_hz:
+        spans.append(Span(f"the record {path.stem}", WEAR, 0.0, header.frames * rate_hz / header.rate_hz))
+        origin = (header.start.replace(tzinfo=None) - EPOCH).total_seconds() if header.start else None
+    source = next((one for one in (annotations, *files.values()) if one.is_beat.any()), annotations)
+    scale = rate_hz / source.rate_hz if rate_hz and source.rate_hz else 1.0
+    return Reference(
+        "annotations",
+        four_classes=four_classes,
+        axis="samples",
+        spans=tuple(spans),
+        rate_hz=rate_hz or source.rate_hz,
+        origin=origin,
+        beats=pack_beats(np.unique(np.rint(source.samples[source.is_beat] * scale).astype(np.int64))),
+        warnings=warnings,
+    )
+
+
+def _read(path: Path) -> Annotations:
+    try:
+        annotations = read_annotations(path)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error
+    if not annotations.complete:
+        raise InputError(f"{path.name} is cut short, so later rhythms may be missing. Copy the file again.")
+    return annotations
+
+
+def _changes(annotations: Annotations) -> list[tuple[int, str]]:
+    notes = annotations.aux_notes.items()
+    changes = [(int(annotations.samples[i]), note) for i, note in notes if note.startswith("(")]
+    return sorted(changes, key=lambda change: change[0])
+
+
+def _with_rhythms(files: dict[Path, Annotations]) -> Path:
+    found = [path for path, annotations in files.items() if _changes(annotations)]
+    if len(found) > 1:
+        raise InputError(f"{found[0].name} and {found[1].name} both give rhythms. Upload only one of them.")
+    found = found or [path for path in files if path.suffix.lower() not in _BEATS_ONLY]
+    if not found:
+        raise InputError(f"{next(iter(files)).name} holds beats but no rhythms. Add the record's .atr file.")
+    return found[0]
+
+
+def _spans(annotations: Annotations, name: str) -> list[Span]:
+    """Each label lasts until the next."""
+    changes = _changes(annotations)
+    ends = [*(sample for sample, _ in changes[1:]), None]
+    spans = []
+    for (sample, note), end in zip(changes, ends, strict=False):
+        where, meaning = f"{name}, sample {sample}", meaning_of(note)
+        if meaning is None or meaning == WEAR:
+            raise InputError(f"{where}: {unknown_rhythm(note)}")
+        spans.append(Span(where, "normal" if meaning == "not_af" else meaning, sample, end))
+    return spans
