@@ -23,9 +23,10 @@ MAX_LINE_CHARS = 1 * MIB
 MAX_HEADER_BYTES = 4 * MIB
 MAX_ANNOTATION_BYTES = 32 * MIB
 # Workbooks, rosters and episode lists are held in memory whole.
-MAX_WORKBOOK_CELLS = 8_000_000
+MAX_WORKBOOK_MEMORY_BYTES = 800 * MIB
 MAX_WORKBOOK_BYTES = 512 * MIB
-MAX_SMALL_TABLE_BYTES = 32 * MIB
+MAX_SMALL_TABLE_BYTES = 16 * MIB
+MAX_SMALL_TABLE_CELLS = 4_000_000
 
 
 def size_text(size_bytes: float) -> str:

@@ -1,5 +1,17 @@
 """From the files that devices write to a `Recording`. docs/formats.md lists the formats."""
 
-from detection.readers.registry import open_recording
+from detection.readers.archives import is_archive, unpack
+from detection.readers.grouping import Group, Grouping, group_files
+from detection.readers.intake import Opener, find_recordings, open_files, open_recording
 
-__all__ = ["open_recording"]
+__all__ = [
+    "Group",
+    "Grouping",
+    "Opener",
+    "find_recordings",
+    "group_files",
+    "is_archive",
+    "open_files",
+    "open_recording",
+    "unpack",
+]

@@ -1,12 +1,94 @@
-"""Tells a file's format and hands it to its reader."""
+"""Tells a file's format, by content before name, and hands it to its reader."""
 
+import re
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import NamedTuple
 
+from detection import limits
+from detection.errors import InputError, MissingFile
 from detection.readers import wfdb_record
+from detection.readers.grouping import ANNOTATION_SUFFIXES
+from detection.readers.storage import read_bytes, sibling
 from detection.recording import ReadOptions, Recording
-from detection.tables.guard import guarded
+from detection.tables.content import foreign_kind
+from detection.tables.text import head_text
+from detection.tables.workbook import is_workbook
+
+ACCEPTED = (
+    "Accepted are WFDB (.hea with .dat or .mat), EDF, BDF, ISHNE, Kardia ATC, Apple Watch ECG CSV, "
+    "Empatica E4, Polar HRM, and CSV, text or Excel tables of a waveform, RR intervals or beat times, "
+    "also zipped."
+)
+HEAD_BYTES = 4096
 
 
-def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
-    with guarded():
-        return wfdb_record.read(Path(path).with_suffix(".hea"), options)
+class Format(NamedTuple):
+    # A module of this package with `read(path, options) -> Recording`, imported on use.
+    module: str
+    # Matches the file's start: its bytes, or its text in whichever encoding.
+    pattern: bytes | str
+
+
+# The first match wins.
+FORMATS = (
+    Format("edf", rb"(?:0[ \0]{7}|\xffBIOSEMI).{176}[ \d\0]{8}.{44}[-+ \d\0]{8}.{8}[ \d\0]{4}"),
+    Format("ishne", rb"ISHNE1\.0"),
+    Format("kardia", rb"ALIVE\0\0\0"),
+    Format("polar_hrm", r"\s*\[(?i:params)\]"),
+    Format("empatica", r"\"?\d{10}(?:\.0+)?\"?(?: ?[,;] ?IBI|\s+\"?(?:64|32|4|1)\.0+\"?\s)"),
+    Format("apple_watch", r"(?:[^\n]*\n){2,12}[^\n]*[,;\t]\"?Watch\d"),
+    Format("table", r""),
+)
+_SUFFIX_FORMATS = {".edf": "EDF", ".bdf": "BDF", ".atc": "Kardia ATC", ".xlsx": "Excel", ".zip": "zip"}
+
+
+def open_file(path: Path, options: ReadOptions) -> Recording:
+    if not path.is_file():
+        # WFDB tools name a record without its extension.
+        if not (path := path.with_name(f"{path.name}.hea")).is_file():
+            raise InputError("There is no such file. Check its name and folder.")
+    size_bytes = path.stat().st_size
+    limits.check_size(size_bytes, limits.MAX_FILE_BYTES)
+    head, suffix = read_bytes(path, 0, HEAD_BYTES), path.suffix.lower()
+    is_part = suffix in (".dat", ".mat", *ANNOTATION_SUFFIXES)
+    if is_part and (header := sibling(path, f"{path.stem}.hea")):
+        return wfdb_record.read(header, options)
+    if not size_bytes:
+        raise InputError("This file is empty. Copy or export it again.")
+    is_table = is_workbook(path)
+    if not is_table and (kind := foreign_kind(head)):
+        raise InputError(f"This is {kind}, which holds no signal that can be read. {ACCEPTED}")
+    if suffix == ".hea":
+        return wfdb_record.read(path, options)
+    module = "table" if is_table else _module(head)
+    # Small samples can pass for text, so a .dat is a table only if it is plainly one of numbers.
+    if module and not (module == "table" and is_part and not _has_rows_of_digits(head)):
+        recording: Recording = resolve_name(f"{__package__}.{module}:read")(path, options)
+        return recording
+    if is_part:
+        name = f"{path.stem}.hea"
+        raise MissingFile(
+            f"{path.name} cannot be read without its header, {name}, which is missing.", (name,)
+        )
+    if suffix in _SUFFIX_FORMATS:
+        raise InputError(f"This is not a valid {_SUFFIX_FORMATS[suffix]} file, despite its name. {ACCEPTED}")
+    raise InputError(f"This file's format is not recognised. {ACCEPTED}")
+
+
+def _module(head: bytes) -> str | None:
+    text = head_text(head)
+    for module, pattern in FORMATS:
+        if isinstance(pattern, bytes):
+            if re.match(pattern, head, re.DOTALL):
+                return module
+        elif text is not None and re.match(pattern, re.sub(r"\r\n?", "\n", text)):
+            return module
+    return None
+
+
+def _has_rows_of_digits(head: bytes) -> bool:
+    text = head_text(head) or ""
+    return len(re.findall(r"\d\W*[\r\n]", text)) > 5 and len(re.findall(r"[\d\s.,;:-]", text)) > 0.6 * len(
+        text
+    )

@@ -15,7 +15,7 @@ def guarded() -> Iterator[None]:
     """A library's own message may quote a path or the file's contents, so it is never passed on."""
     try:
         yield
-    except InputError:
+    except (InputError, ImportError):
         raise
     except OSError as error:
         cause = error.strerror or "it is damaged"

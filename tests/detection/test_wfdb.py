@@ -13,11 +13,11 @@ from detection.readers.annotations import read_annotations, rhythm_timeline
 from detection.recording import ReadOptions
 from detection.timeline import Rhythm
 
+DEVICES = """03700181 100_3chan 310derive 311derive a103l binformats flacformats mixedsignals s0010_re
+test01_00s test01_00s_frame test01_00s_skew test01_00s_skewframe v102s multi-segment/041s/041s
+multi-segment/s25047/s25047-2704-05-04-10-44"""
 RECORDS = [
-    *(
-        f"devices/wfdb/{name}"
-        for name in ["03700181", "100_3chan", "310derive", "311derive", "a103l", "binformats", "flacformats", "mixedsignals", "s0010_re", "test01_00s", "test01_00s_frame", "test01_00s_skew", "test01_00s_skewframe", "v102s", "multi-segment/041s/041s", "multi-segment/s25047/s25047-2704-05-04-10-44"]
-    ),
+    *(f"devices/wfdb/{name}" for name in DEVICES.split()),
     "cinc2017/A00002",
     "cpsc2021/data_0_2",
     "perform-af/mimic_perform_af_001",

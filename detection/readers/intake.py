@@ -1,0 +1,133 @@
+"""From what a person hands over (files, a folder, a zip) to recordings."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from detection.arrays import Samples
+from detection.errors import InputError
+from detection.readers.archives import is_archive, unpack
+from detection.readers.channels import listed
+from detection.readers.grouping import Group, group_files
+from detection.readers.registry import ACCEPTED, open_file
+from detection.recording import ReadOptions, Recording
+from detection.tables.guard import guarded
+
+Opener = Callable[[ReadOptions], Recording]
+DEFAULTS = ReadOptions()
+# What people add to a recording's folder or zip for other people to read.
+PAPERWORK_SUFFIXES = (
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".heic",
+    ".doc",
+    ".docx",
+    ".html",
+    ".md",
+    ".json",
+    ".xml",
+)
+
+
+def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
+    """A file, or a folder or zip that holds one recording. Raises only `InputError`, now and on reading."""
+    found = list(find_recordings(Path(path)))
+    if len(found) > 1:
+        raise _several([name for name, _ in found])
+    return found[0][1](options)
+
+
+def open_files(paths: Sequence[Path], options: ReadOptions = DEFAULTS) -> Recording:
+    """The files of one recording, which lie in one folder."""
+    groups = _groups(paths[0].parent, paths) if paths else []
+    if len(groups) > 1:
+        raise _several([group.name for group in groups])
+    if not groups:
+        raise _nothing()
+    return open_recording(paths[0].parent / groups[0].main, options)
+
+
+def find_recordings(path: Path) -> Iterator[tuple[str, Opener]]:
+    """(record name, opener) for each recording in a file, folder or zip, and always at least one.
+
+    Only an opener raises, so each recording fails alone. Unpacked files last as long as an opener or a
+    recording that needs them.
+    """
+    try:
+        with guarded():
+            if path.is_dir():
+                files = sorted(file for file in path.rglob("*") if file.is_file())
+                found = _find_in(path, files, path.resolve().name, None)
+            elif path.is_file() and is_archive(path):
+                scratch = _Scratch()
+                name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+                found = _find_in(scratch.path, unpack(path, scratch.path), name, scratch)
+            else:
+                found = iter([(path.stem, partial(_open, path, path.stem, None))])
+    except InputError as error:
+        found = iter([(path.stem, partial(_fail, error))])
+    yield from found
+
+
+class _Scratch:
+    """A temporary folder that goes when the last reference to it does."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="afweb-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+def _groups(root: Path, files: Sequence[Path]) -> list[Group]:
+    """Paperwork is dropped when it merely comes with one recording."""
+    groups = group_files([file.relative_to(root).as_posix() for file in files], root).groups
+    data = [group for group in groups if not group.main.lower().endswith(PAPERWORK_SUFFIXES)]
+    return data if len(data) == 1 else list(groups)
+
+
+def _find_in(
+    root: Path, files: list[Path], name: str, scratch: _Scratch | None
+) -> Iterator[tuple[str, Opener]]:
+    groups = _groups(root, files)
+    if not groups:
+        yield name, partial(_fail, _nothing())
+    for group in groups:
+        main = root / group.main
+        takes_outer_name = scratch and len(groups) == 1
+        is_named_by_folder = "/" not in group.main and main.name.lower() in ("bvp.csv", "ibi.csv")
+        record = name if takes_outer_name or is_named_by_folder else group.name
+        if not scratch and main.suffix.lower() in (".zip", ".gz"):
+            yield from find_recordings(main)
+        else:
+            yield record, partial(_open, main, record, scratch)
+
+
+def _open(path: Path, name: str, scratch: _Scratch | None, options: ReadOptions) -> Recording:
+    with guarded():
+        recording = open_file(path, options)
+
+    def read(start: int, stop: int, _keep: _Scratch | None = scratch) -> Samples:
+        with guarded():
+            return recording.read(start, stop)
+
+    return replace(recording, name=name, read=read)
+
+
+def _fail(error: InputError, options: ReadOptions) -> Recording:
+    raise error
+
+
+def _nothing() -> InputError:
+    return InputError(f"There is no recording here. {ACCEPTED}")
+
+
+def _several(names: Sequence[str]) -> InputError:
+    return InputError(
+        f"These files hold {len(names)} recordings ({listed(names)}), where one was expected. "
+        "Send each on its own, or use the bulk upload."
+    )

@@ -1,0 +1,109 @@
+"""Parsers for the columns of a small table.
+
+A blank cell gives None. A bad cell raises an error that names its row, unless `problems` is given:
+then it gives None, and its cause goes into `problems` under its row number.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import TypeVar
+
+from detection.errors import InputError
+from detection.tables.moments import DAY_S, DateOrder, date_order, from_number, moment
+from detection.tables.numerals import decimal_mark, is_blank, number, tidy
+
+T = TypeVar("T")
+Problems = dict[int, str]
+
+_AMOUNT = re.compile(r"(\d{1,9}(?:[.,]\d+)?) ?(ms|d|h|m|s)(?:ays?|(?:ou)?rs?|in(?:ute)?s?|ec(?:ond)?s?)?,? ?")
+_UNIT_S = {"d": DAY_S, "h": 3600.0, "m": 60.0, "s": 1.0, "ms": 1e-3}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: tuple[str, ...]
+    # As a spreadsheet shows them.
+    row_numbers: tuple[int, ...]
+    # The table's key for a question about it.
+    layout: str = ""
+
+    def __add__(self, other: "Column") -> "Column":
+        """One below the other, so that two columns of dates settle day and month together."""
+        cells, rows = self.cells + other.cells, self.row_numbers + other.row_numbers
+        return Column(f"{self.name} or {other.name}", cells, rows, self.layout)
+
+    def beside(self, other: "Column") -> "Column":
+        """Each cell joined to its neighbour, for a date and a time in separate columns."""
+        cells = tuple(f"{a} {b}".strip() for a, b in zip(self.cells, other.cells, strict=True))
+        return Column(f"{self.name} and {other.name}", cells, self.row_numbers, self.layout)
+
+
+def _each(
+    column: Column, parse: Callable[[str], T | None], wanted: str, problems: Problems | None
+) -> list[T | None]:
+    values: list[T | None] = []
+    for row, cell in zip(column.row_numbers, column.cells, strict=True):
+        values.append(None if is_blank(cell) else parse(cell))
+        if values[-1] is None and not is_blank(cell):
+            cause = f"{cell[:40]!r} in column {column.name[:40]!r} is not {wanted}."
+            if problems is None:
+                raise InputError(f"Row {row}: {cause}")
+            problems.setdefault(row, cause)
+    return values
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def parse_numbers(column: Column, problems: Problems | None = None) -> list[float | None]:
+    mark = decimal_mark(column.cells) or "."
+    return _each(column, lambda cell: _finite(number(cell, mark)), "a number", problems)
+
+
+def parse_elapsed(
+    column: Column, problems: Problems | None = None, unit_s: float = 1.0
+) -> list[float | None]:
+    """Seconds from `hh:mm:ss`, `mm:ss.f`, `2 d 03:00:00`, `1 h 5 min` or a bare number of `unit_s`."""
+    mark = decimal_mark(column.cells) or "."
+
+    def parse(cell: str) -> float | None:
+        text, total_s, at = tidy(cell).lower(), 0.0, 0
+        while amount := _AMOUNT.match(text, at):
+            total_s, at = total_s + float(amount[1].replace(",", ".")) * _UNIT_S[amount[2]], amount.end()
+        if at == len(text):
+            return total_s
+        if (clock := moment(text[at:])) and not clock.numbers and not clock.two_parts:
+            return total_s + (clock.seconds or 0.0)
+        return _finite(number(cell, mark) * unit_s)
+
+    return _each(column, parse, "an elapsed time. Write seconds or hh:mm:ss", problems)
+
+
+def parse_datetimes(
+    column: Column, order: DateOrder | None = None, problems: Problems | None = None
+) -> list[datetime | time | None]:
+    """A date alone is its midnight, and a time alone is a `time`. Aware only when the cell gives a zone.
+
+    Raises `NeedsInput` when neither the column nor `order` settles day and month.
+    """
+    moments = {cell: moment(cell) for cell in column.cells}
+    order = date_order(moments.values(), order, column.layout)
+    mark = decimal_mark(column.cells) or "."
+
+    def parse(cell: str) -> datetime | time | None:
+        found = moments[cell]
+        if found is None and (compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", tidy(cell))):
+            found = moment("-".join(compact.groups()))
+        if found is None:
+            return from_number(number(cell, mark))
+        if found.numbers:
+            return found.to_datetime(order)
+        seconds = found.seconds or 0.0
+        return (datetime.min + timedelta(seconds=seconds)).time() if seconds < DAY_S else None
+
+    return _each(column, parse, "a date or time. Write it like 2026-03-14 or 2026-03-14 09:30:00", problems)
