@@ -9,7 +9,7 @@ import numpy as np
 from detection import limits
 from detection.arrays import Samples
 from detection.errors import InputError, NeedsInput, Question
-from detection.readers.labels import measure, millivolts_per
+from detection.readers.labels import Measure, measure, millivolts_per
 from detection.readers.shape import looks_like
 from detection.recording import Channel, Kind, ReadOptions, Recording
 from detection.tables.layout import layout_key
@@ -22,8 +22,8 @@ MIN_RATE_HZ = {"ecg": 40.0, "ppg": 10.0}
 MAX_LEADS = 18
 SHAPE_PROBES, SHAPE_PROBE_S = 5, 20.0
 HEART_RATE_ONLY = (
-    "This file holds only heart rate, which is averaged over beats and cannot show AF. "
-    "Export the ECG, the pulse wave (PPG) or beat-to-beat RR intervals instead."
+    "This file has no ECG or PPG, only heart rate, which is averaged over beats and cannot show AF. "
+    "Export the waveform or beat-to-beat RR intervals instead."
 )
 
 
@@ -32,6 +32,13 @@ class Signal:
     name: str
     unit: str
     rate_hz: float
+    # What else the file says about it, for when the name does not tell.
+    hint: str = ""
+
+    @property
+    def measure(self) -> Measure:
+        named = measure(self.name, self.unit)
+        return measure(self.hint) if named == "unknown" else named
 
 
 @dataclass(frozen=True)
@@ -83,17 +90,20 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(name[:40] for name in names[:MAX_PREVIEWS]) + (", …" if names[MAX_PREVIEWS:] else "")
 
 
-def to_recording(file: SignalFile, options: ReadOptions) -> Recording:
+def to_recording(file: SignalFile, options: ReadOptions | Kind) -> Recording:
+    """A kind in place of options means that all of the signals are chosen, and are of that kind."""
     limits.check_duration(file.duration_s)
     if not file.signals or file.duration_s <= 0:
         raise InputError("This file has a header but no samples. Export it from the device again.")
-    kind, chosen, notes = _choose(file, options)
+    everything = list(range(len(file.signals)))
+    kind, chosen, notes = (options, everything, []) if isinstance(options, str) else choose(file, options)
     rate_hz = max(file.signals[i].rate_hz for i in chosen)
     limits.check_rate(rate_hz)
     if rate_hz < MIN_RATE_HZ[kind]:
         raise InputError(
             f"A sampling rate of {rate_hz:.3g} Hz is too slow to show beats: {kind.upper()} needs at least "
-            f"{MIN_RATE_HZ[kind]:g} Hz. Check the rate and the unit of time, or export the raw waveform."
+            f"{MIN_RATE_HZ[kind]:g} Hz. Check the rate and the unit of time. If the file holds heart rate, "
+            "which cannot show AF, export the raw waveform or RR intervals instead."
         )
     chosen = [i for i in chosen if file.signals[i].rate_hz == rate_hz][:MAX_LEADS]
     scales = [millivolts_per(file.signals[i].unit) if kind == "ecg" else None for i in chosen]
@@ -119,9 +129,10 @@ def to_recording(file: SignalFile, options: ReadOptions) -> Recording:
     )
 
 
-def _choose(file: SignalFile, options: ReadOptions) -> tuple[Kind, list[int], list[str]]:
+def choose(file: SignalFile, options: ReadOptions) -> tuple[Kind, list[int], list[str]]:
+    """The kind, the signals that have it, and warnings."""
     names = [signal.name for signal in file.signals]
-    measures = [measure(signal.name, signal.unit) for signal in file.signals]
+    measures = [signal.measure for signal in file.signals]
     pool = matching(names, options.channel) if options.channel else list(range(len(names)))
     told = options.kind if options.kind != "rr" else None
     kinds: tuple[Kind, ...] = (told,) if told else ("ecg", "ppg")
@@ -130,8 +141,9 @@ def _choose(file: SignalFile, options: ReadOptions) -> tuple[Kind, list[int], li
             return kind, found, []
     if not options.channel:
         pool = [i for i in pool if measures[i] == "unknown"]
+        pool = [i for i in pool if file.signals[i].rate_hz >= MIN_RATE_HZ["ppg"]] or pool[:1]
     if not pool:
-        raise _nothing_usable(names, "heart rate" in measures)
+        raise nothing_usable(file.signals)
     if file.voltages_are_ecg and not options.channel and len(pool) > 1:
         voltages = [i for i in pool if millivolts_per(file.signals[i].unit)]
         if voltages and told != "ppg":
@@ -152,16 +164,17 @@ def _by_shape(file: SignalFile, pool: list[int], named: bool) -> tuple[Kind, lis
     shape = looks_like(np.concatenate(traces), signal.rate_hz)
     if shape == "ecg":
         return "ecg", pool, []
-    if shape is None and len(file.signals) > 1 and not named:
+    if shape is None and len(file.signals) > 1 and not named and signal.rate_hz >= MIN_RATE_HZ["ppg"]:
         raise _which_channel(file, pool)
     if shape == "ppg":
         return "ppg", pool, ["The channel is not named as ECG or PPG. By its shape, it was read as PPG."]
     return "ecg", pool, ["Neither its name nor its shape says what the channel is. It was read as ECG."]
 
 
-def _nothing_usable(names: Sequence[str], has_heart_rate: bool) -> InputError:
-    if has_heart_rate:
+def nothing_usable(signals: Sequence[Signal]) -> InputError:
+    if any(signal.measure == "heart rate" for signal in signals):
         return InputError(HEART_RATE_ONLY)
+    names = [signal.name for signal in signals]
     return InputError(
         f"This file has no ECG or PPG channel. Its channels are: {listed(names)}. "
         "If one of them holds the ECG, name it as the channel (--channel)."

@@ -21,6 +21,7 @@ ACCEPTED = (
     "also zipped."
 )
 HEAD_BYTES = 4096
+_E4_START = r"(?:\d{10}(?:[.,]0+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"
 
 
 class Format(NamedTuple):
@@ -36,18 +37,17 @@ FORMATS = (
     Format("ishne", rb"ISHNE1\.0"),
     Format("kardia", rb"ALIVE\0\0\0"),
     Format("polar_hrm", r"\s*\[(?i:params)\]"),
-    Format("empatica", r"\"?\d{10}(?:\.0+)?\"?(?: ?[,;] ?IBI|\s+\"?(?:64|32|4|1)\.0+\"?\s)"),
-    Format("apple_watch", r"(?:[^\n]*\n){2,12}[^\n]*[,;\t]\"?Watch\d"),
+    Format("empatica", rf"{_E4_START}(?: ?[,;] ?IBI|(?:, ?{_E4_START})*\s+(?:64|32|4|1)[.,]0+[\s,])"),
+    Format("apple_watch", r"(?:[^\n]*\n){2,14}[^\n]*[,;\t] ?\"?(?:Apple )?Watch ?\d"),
     Format("table", r""),
 )
 _SUFFIX_FORMATS = {".edf": "EDF", ".bdf": "BDF", ".atc": "Kardia ATC", ".xlsx": "Excel", ".zip": "zip"}
 
 
 def open_file(path: Path, options: ReadOptions) -> Recording:
-    if not path.is_file():
-        # WFDB tools name a record without its extension.
-        if not (path := path.with_name(f"{path.name}.hea")).is_file():
-            raise InputError("There is no such file. Check its name and folder.")
+    # WFDB tools name a record without its extension.
+    if not (path.is_file() or (path := path.with_name(f"{path.name}.hea")).is_file()):
+        raise InputError("There is no such file. Check its name and folder.")
     size_bytes = path.stat().st_size
     limits.check_size(size_bytes, limits.MAX_FILE_BYTES)
     head, suffix = read_bytes(path, 0, HEAD_BYTES), path.suffix.lower()

@@ -1,10 +1,10 @@
-"""Tells an ECG from a pulse wave by its shape, for channels whose names do not say."""
+"""Tells an ECG, a pulse wave and RR intervals apart by their shape, when names do not say."""
 
 from typing import Literal
 
 import numpy as np
 
-from detection.arrays import Samples
+from detection.arrays import Floats, Samples
 
 WINDOW_S = 4.0
 # A pulse wave's slope has nearly all its power below 8 Hz, and a QRS complex's most of it above.
@@ -13,6 +13,14 @@ QRS_BAND_HZ = (8.0, 30.0)
 MAX_PULSE_SHARE_IN_QRS_BAND = 0.35
 # Brief complexes between quiet stretches give a kurtosis well above the 3 of noise.
 MIN_QRS_KURTOSIS = 5.0
+
+PLAUSIBLE_RR_S = (0.15, 4.0)
+# Fewer samples would be a few seconds of signal, which nobody sends.
+MIN_WAVEFORM_SAMPLES = 1000
+# The correlation of each step with the next. Slow, deep breathing takes RR intervals up to about 0.6.
+MIN_WAVEFORM_CARRY = 0.7
+# A coarse or noisy ECG has less, but has a QRS complex in every window. Ectopic beats make it negative.
+MIN_SPIKY_CARRY, SPIKE_WINDOW, MIN_SPIKE_RATIO = 0.0, 500, 7.0
 
 
 def looks_like(samples: Samples, rate_hz: float) -> Literal["ecg", "ppg"] | None:
@@ -36,3 +44,25 @@ def looks_like(samples: Samples, rate_hz: float) -> Literal["ecg", "ppg"] | None
     sharp = np.fft.irfft(spectrum * in_qrs) ** 2
     peaked = (sharp**2).mean(axis=1) > MIN_QRS_KURTOSIS * sharp.mean(axis=1) ** 2
     return "ecg" if np.mean(peaked) > 0.5 else None
+
+
+def looks_like_intervals(values_s: Floats) -> bool | None:
+    """Whether positive numbers of the right size are RR intervals and no waveform. None when unclear.
+
+    A waveform's slope carries on from one sample to the next. One interval's change says little of the next.
+    """
+    steps = np.diff(values_s[:20_000])
+    if np.mean((values_s < PLAUSIBLE_RR_S[0]) | (values_s > PLAUSIBLE_RR_S[1])) > 0.2:
+        return False
+    if len(steps) < MIN_WAVEFORM_SAMPLES:
+        return True
+    # Clipped, so that a few pauses or lost stretches do not outweigh the rest.
+    steps = steps.clip(*np.quantile(steps, [0.002, 0.998]))
+    if not np.any(steps):
+        return None
+    carry = np.dot(steps[1:], steps[:-1]) / np.dot(steps, steps)
+    if carry > MIN_WAVEFORM_CARRY:
+        return False
+    windows = np.abs(steps[: len(steps) // SPIKE_WINDOW * SPIKE_WINDOW]).reshape(-1, SPIKE_WINDOW)
+    has_spikes = np.mean(windows.max(axis=1) > MIN_SPIKE_RATIO * np.quantile(windows, 0.6, axis=1)) > 0.8
+    return None if has_spikes and carry > MIN_SPIKY_CARRY else True

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+# Larger numbers are no measurement or time, and would overflow in sums.
+MAX_NUMBER = 1e30
 BLANKS = frozenset(("", "-", "--", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<digits>\d(?:[\d.,]|[ '’_](?=\d{3}))*+|[.,]\d++)"

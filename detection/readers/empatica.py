@@ -1,0 +1,59 @@
+"""Empatica E4: the pulse wave in BVP.csv, or the intervals that the band trusted in IBI.csv."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from detection.errors import InputError
+from detection.readers.channels import HEART_RATE_ONLY, Signal
+from detection.readers.intervals import from_intervals
+from detection.readers.storage import sibling
+from detection.readers.waveform import Waveform
+from detection.recording import ReadOptions, Recording
+from detection.tables.moments import from_number, moment
+from detection.tables.numerals import number
+from detection.tables.sheet import Sheet
+from detection.tables.text import Text
+
+FORMAT = "Empatica E4"
+# The files are told apart by the rate in their second row.
+PULSE_RATE_HZ, HEART_RATE_HZ = 64.0, 1.0
+INTERVALS_WARNING = "The E4 leaves out the beats that it doubts, which can hide AF. Its pulse wave, BVP.csv, is more reliable."
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    if options.kind == "rr" or (options.channel or "").casefold() == "ibi":
+        path = sibling(path, "IBI.csv") or path
+    with Text(path) as text:
+        sheet = Sheet(text, rows_above=1)
+        first = sheet.above[0]
+        if "ibi" in first[-1].casefold():
+            return _intervals(sheet, _start(first[0]))
+        sheet = Sheet(text, rows_above=2)
+        rate_hz = number(sheet.above[1][0].replace(",", "."), ".")
+        if rate_hz == HEART_RATE_HZ:
+            raise InputError(HEART_RATE_ONLY)
+        if rate_hz != PULSE_RATE_HZ or len(first) > 1:
+            raise InputError("This Empatica file holds no pulse wave. Send BVP.csv, or the whole folder.")
+        waveform = Waveform(rate_hz, 1)
+        for (values,) in sheet.stream([0]):
+            waveform.add(values[:, None], None)
+        signals = [Signal("BVP", "", rate_hz)]
+        return waveform.recording(FORMAT, signals, _start(first[0]), sheet.warnings, options)
+
+
+def _intervals(sheet: Sheet, start: datetime | None) -> Recording:
+    if len(sheet.fields) < 2:
+        raise InputError("This Empatica file has no intervals. Send BVP.csv, or the whole folder.")
+    stamps_s, intervals_s = sheet.whole([0, 1])
+    known = np.isfinite(stamps_s)
+    series = from_intervals(intervals_s[known], stamps_s[known], keep_origin=True)
+    return series.recording(FORMAT, start, [*sheet.warnings, INTERVALS_WARNING])
+
+
+def _start(cell: str) -> datetime | None:
+    """Older exports give Unix seconds and newer ones a date, both in UTC."""
+    found = moment(cell)
+    start = found.to_datetime(None) if found else from_number(number(cell.replace(",", "."), "."))
+    return start and start.replace(tzinfo=start.tzinfo or UTC)
