@@ -55,6 +55,10 @@ class Decision(models.Model):
     def __str__(self) -> str:
         return f"{Rhythm(self.rhythm).word} at {self.start_s:.0f} s"
 
+    @property
+    def row(self) -> tuple[float, float, int]:
+        return self.start_s, self.end_s, self.rhythm
+
 
 class ReviewStatus(models.TextChoices):
     NONE = "none", "Not reviewed"
@@ -72,6 +76,11 @@ class Stake(models.IntegerChoices):
     NOTHING = 5, "Nothing is open"
 
 
+def reader_key(user_id: int) -> str:
+    """Not digits alone, which a query would take for an index into an array."""
+    return f"user {user_id}"
+
+
 class ReviewProgress(models.Model):
     """Of a subject's analysed recordings from one source. `studies.summaries` has it rebuilt."""
 
@@ -85,8 +94,9 @@ class ReviewProgress(models.Model):
     # Those of them that are not settled.
     open_count = models.PositiveIntegerField()
 
-    # The rest is for double reading. {user id: how many items that reader has left}
+    # The rest is for double reading. {`reader_key`: how many items that reader has left}
     left_by_reader = models.JSONField(default=dict)
+    reader_count = models.PositiveSmallIntegerField(default=0)
     finished_count = models.PositiveSmallIntegerField(default=0)
     disputed_count = models.PositiveIntegerField(default=0)
     # Items that both readers, only the second, only the first and neither called AF.

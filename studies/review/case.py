@@ -23,6 +23,8 @@ class Seat(StrEnum):
     SHARED = auto()
     READER = auto()
     ADJUDICATOR = auto()
+    # Sees what is settled, and decides nothing.
+    ONLOOKER = auto()
 
 
 def is_read_twice(study: Study, source: str) -> bool:
@@ -90,7 +92,8 @@ class Case:
         """How many items each blind reader has open, in the order in which they began."""
         readers = dict.fromkeys(d.reader_id for d in self.decisions if self.double and not d.adjudication)
         return {
-            reader: sum(item.verdict is None for item in self.items(Seat.READER, reader)) for reader in readers
+            reader: sum(item.verdict is None for item in self.items(Seat.READER, reader))
+            for reader in readers
         }
 
     @property
@@ -114,7 +117,9 @@ class Case:
         """Those that someone in this seat works on."""
         if seat == Seat.READER:
             return [d for d in decisions if d.reader_id == user_id and not d.adjudication]
-        return [d for d in decisions if seat == Seat.SHARED or d.adjudication]
+        if seat == Seat.ADJUDICATOR:
+            return [d for d in decisions if d.adjudication]
+        return decisions if seat == Seat.SHARED else []
 
     def said(self, sheet: Sheet, seat: Seat, user_id: int) -> Timeline:
         """The layer that someone in this seat is shown."""
@@ -123,10 +128,12 @@ class Case:
         return sheet.recording.review
 
     def items(self, seat: Seat, user_id: int) -> list[Item]:
+        return [item for sheet in self for item in self._items(sheet, seat, user_id)]
+
+    def _items(self, sheet: Sheet, seat: Seat, user_id: int) -> list[Item]:
+        said = self.said(sheet, seat, user_id)
         if seat == Seat.ADJUDICATOR:
-            return [item for sheet in self if self.read_twice for item in sheet.disputes(sheet.recording.review)]
-        return [
-            item
-            for sheet in self
-            for item in sheet.items(self.said(sheet, seat, user_id), self.visible(sheet.decisions, seat, user_id))
-        ]
+            return sheet.disputes(said) if self.read_twice else []
+        if seat == Seat.ONLOOKER:
+            return sheet.items(said, said)
+        return sheet.items(said, [d.row for d in self.visible(sheet.decisions, seat, user_id)])

@@ -6,7 +6,7 @@ from detection.metrics import Counts
 from detection.timeline import Rhythm, Timeline
 from studies.history import reviewed_timeline
 from studies.models import Recording, Subject
-from studies.models.reviews import Decision, ReviewProgress, ReviewStatus, Stake
+from studies.models.reviews import Decision, ReviewProgress, ReviewStatus, Stake, reader_key
 from studies.review import layers
 from studies.review.case import Case, Seat, is_read_twice
 from studies.review.sheet import Item, ItemKind
@@ -48,7 +48,8 @@ def _progress(subject: Subject, case: Case) -> ReviewProgress:
         af_s=sum(sheet.detected.af_s for sheet in case),
         item_count=len(items),
         open_count=0 if complete else len(waiting),
-        left_by_reader=case.left_by_reader,
+        left_by_reader={reader_key(reader): left for reader, left in case.left_by_reader.items()},
+        reader_count=len(case.left_by_reader),
         finished_count=len(case.finished),
         disputed_count=disputed_count,
         agreement=_agreement(case) if case.read_twice else None,
@@ -70,7 +71,7 @@ def _agreement(case: Case) -> list[int]:
     pair = case.finished[: layers.READERS_NEEDED]
     calls: list[list[bool]] = [[], []]
     for sheet in case:
-        marked = [d for d in sheet.decisions if d.reader_id in pair and not d.adjudication]
+        marked = [d.row for d in sheet.decisions if d.reader_id in pair and not d.adjudication]
         for reader, own in zip(pair, calls, strict=True):
             said = sheet.readings.get(reader, Timeline.from_rows())
             own += [item.verdict == Rhythm.AF for item in sheet.items(said, marked)]

@@ -1,6 +1,6 @@
 """One recording under review: the items that it puts before a reader, and which of them are decided."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from functools import cached_property
@@ -71,9 +71,9 @@ class Sheet:
         long_enough = [span for span in self._bridged(unsettled) if span[1] - span[0] > self.slack_s]
         return unsettled.within(Timeline.from_spans(long_enough, Rhythm.AF))
 
-    def items(self, said: Timeline, marked: Sequence[Decision] = ()) -> list[Item]:
-        """The detector's episodes and the spot checks, joined with what `marked` found, as `said` judges them."""
-        found = [(d.start_s, d.end_s) for d in marked if d.rhythm != Rhythm.NORMAL]
+    def items(self, said: Timeline, marked: Iterable[tuple[float, float, int]] = ()) -> list[Item]:
+        """The detector's episodes and the spot checks, joined with what was `marked`, as `said` judges them."""
+        found = [(start_s, end_s) for start_s, end_s, rhythm in marked if rhythm != Rhythm.NORMAL]
         spans = [episode[:2] for episode in self.detected.episodes()] + self.checks_s + found
         checks = Timeline.from_spans(self.checks_s, Rhythm.AF)
         readable = checks.within(self.detected.only(*ANALYSABLE))
@@ -104,7 +104,9 @@ class Sheet:
         given = np.array([seconds(said, rhythm) for rhythm in Rhythm])
         # Any AF makes it AF, however much was trimmed off, and likewise flutter.
         verdicts = np.select(
-            [given[Rhythm.AF] > 0, given[Rhythm.FLUTTER] > 0], [Rhythm.AF, Rhythm.FLUTTER], given.argmax(axis=0)
+            [given[Rhythm.AF] > 0, given[Rhythm.FLUTTER] > 0],
+            [Rhythm.AF, Rhythm.FLUTTER],
+            given.argmax(axis=0),
         )
         left_s = seconds(layers.cover(*kinds.values()).outside(said))
         decided = (left_s <= self.slack_s) & given.any(axis=0)

@@ -41,16 +41,20 @@ class TraceNotReady(Conflict):
 
 def read_window(recording: Recording, start_s: float, end_s: float) -> Window:
     """The part of this span that the recording covers."""
+    channels = tuple(Channel(**channel) for channel in recording.channels)
+    first_s, samples = read_samples(recording, start_s, end_s)
+    return Window(first_s, recording.rate_hz or 1.0, channels, samples, beat_times(recording, start_s, end_s))
+
+
+def read_samples(recording: Recording, start_s: float, end_s: float) -> tuple[float, Samples]:
+    """The time of the first sample, and the samples."""
     rate_hz = recording.rate_hz or 1.0
     total = round((recording.duration_s or 0.0) * rate_hz)
     start = min(max(floor(start_s * rate_hz), 0), total)
     stop = min(max(ceil(end_s * rate_hz), start), total)
-    channels = tuple(Channel(**channel) for channel in recording.channels)
-    if channels and stop > start:
-        samples = _samples(recording, start, stop)
-    else:
-        samples = np.empty((len(channels), 0), np.float32)
-    return Window(start / rate_hz, rate_hz, channels, samples, beat_times(recording, start_s, end_s))
+    if not recording.channels or stop == start:
+        return start / rate_hz, np.empty((len(recording.channels), 0), np.float32)
+    return start / rate_hz, _samples(recording, start, stop)
 
 
 def beat_times(recording: Recording, start_s: float = 0.0, end_s: float = inf) -> Floats:

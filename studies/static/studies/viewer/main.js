@@ -1,0 +1,84 @@
+// The ECG viewer: from a fortnight to one beat, with the review beside it.
+import { measurement } from "./calipers.js";
+import { fromField } from "./clock.js";
+import { onClick, onKey } from "./commands.js";
+import { maySelect } from "./decide.js";
+import { drawEcg } from "./ecg.js";
+import { isOpen, itemsBetween, mayDecide, ordered, target } from "./items.js";
+import { followView, goTo, keepCursorInView, setPage, show, showItem } from "./navigate.js";
+import { drawOverview } from "./overview.js";
+import { listenToPointer } from "./pointer.js";
+import { MODE, keepUp, takeState } from "./session.js";
+import { drawSettings, readSettings } from "./settings.js";
+import { drawSide } from "./side.js";
+import { byId, changed, onChange, setText, state } from "./store.js";
+import { drawTachogram } from "./tachogram.js";
+
+const backToTrace = () => byId("ecg").focus({ preventScroll: true });
+
+function drawTools() {
+  byId("decide").hidden = !mayDecide();
+  byId("selecting").hidden = !maySelect();
+  byId("cancel").hidden = !state.span && !state.ticked.size;
+  setText(byId("target"), target().words || "No episode in view");
+  setText(byId("measure"), measurement());
+}
+
+function openAt(query) {
+  const [time_s, from_s] = ["t", "from"].map((name) => Number.parseFloat(query.get(name)));
+  if (Number.isFinite(time_s)) {
+    // A link's time may be rounded to just before its episode.
+    [state.current = null] = itemsBetween(time_s, time_s + 1);
+    goTo(time_s);
+    if (Number.isFinite(from_s)) setPage(from_s);
+    keepCursorInView();
+    return followView();
+  }
+  const here = ordered().filter((item) => item.recording_id === state.recording.id);
+  const first = (MODE.review ? ordered() : here).find(isOpen) ?? here[0];
+  return first ? showItem(first) : goTo(0);
+}
+
+function listenToControls() {
+  // After a choice by mouse the keys work at once. Someone who tabs through the controls keeps their place.
+  let byPointer = false;
+  addEventListener("pointerdown", () => (byPointer = true), true);
+  addEventListener("keydown", () => (byPointer = false), true);
+  byId("viewer").addEventListener("change", ({ target: control }) => {
+    if (!control.matches("select")) return;
+    if (control.dataset.setting) {
+      state.settings[control.dataset.setting] = control.value;
+      keepCursorInView();
+    } else {
+      show(state.data.recordings.find((recording) => String(recording.id) === control.value), 0);
+    }
+    if (byPointer) backToTrace();
+  });
+  const field = byId("go-to").elements.time;
+  field.addEventListener("input", () => field.setCustomValidity(problemWith(fromField(field.value))));
+  field.addEventListener("blur", ({ relatedTarget }) => relatedTarget?.form === field.form || field.setCustomValidity(""));
+  byId("go-to").addEventListener("submit", (event) => {
+    event.preventDefault();
+    goTo(fromField(field.value));
+    backToTrace();
+  });
+}
+
+function problemWith(time_s) {
+  if (Number.isNaN(time_s)) return "Give a time such as 1:05:00.";
+  return time_s < -1 || time_s > state.recording.duration_s ? "The recording does not cover this time." : "";
+}
+
+const query = new URLSearchParams(location.search);
+takeState(JSON.parse(byId("viewer-state").textContent));
+readSettings(query);
+for (const draw of [drawSettings, drawTools, drawSide, drawOverview, drawTachogram, drawEcg]) onChange(draw);
+openAt(query);
+listenToControls();
+for (const id of ["overview", "tachogram", "ecg"]) listenToPointer(byId(id));
+document.addEventListener("keydown", onKey);
+byId("viewer").addEventListener("click", onClick);
+new ResizeObserver(keepCursorInView).observe(byId("ecg").parentElement);
+addEventListener("resize", changed);
+backToTrace();
+keepUp();

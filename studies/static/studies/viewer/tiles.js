@@ -1,0 +1,68 @@
+// Fetches the signal and the beats in fixed tiles of time, and keeps the latest few.
+import { get, unpack } from "./server.js";
+import { changed, state } from "./store.js";
+
+const SIGNAL_TILE_S = 60;
+// On each side of a tile, for the filters to settle in.
+const MARGIN_S = 5;
+const BEATS_TILE_S = 7200;
+const KEPT_TILES = 40;
+const RETRY_MS = 2000;
+const tiles = new Map();
+
+// {value} once it has come, {fault} while it cannot be had, and else {}.
+function tile(route, query, read, recording = state.recording) {
+  const key = JSON.stringify([recording.id, route, query]);
+  let entry = tiles.get(key);
+  if (!entry || entry.retry) {
+    const unasked = Boolean(entry);
+    entry = { fault: entry?.fault };
+    get(`${recording.url}${route}/`, query, unasked)
+      .then((answer) => Object.assign(entry, { value: read(answer), fault: null }))
+      .catch((fault) => {
+        entry.fault = fault;
+        setTimeout(() => {
+          entry.retry = true;
+          changed();
+        }, RETRY_MS);
+      })
+      .finally(changed);
+  }
+  tiles.delete(key);
+  tiles.set(key, entry);
+  if (tiles.size > KEPT_TILES) tiles.delete(tiles.keys().next().value);
+  return entry;
+}
+
+function tileStarts(start_s, end_s, size_s, recording) {
+  const starts = [];
+  const stop_s = Math.min(end_s, recording.duration_s);
+  for (let at_s = Math.floor(Math.max(start_s, 0) / size_s) * size_s; at_s < stop_s; at_s += size_s) starts.push(at_s);
+  return starts;
+}
+
+export function signalTiles(start_s, end_s, recording = state.recording) {
+  return tileStarts(start_s, end_s, SIGNAL_TILE_S, recording).map((at_s) => {
+    const query = { start_s: at_s - MARGIN_S, end_s: at_s + SIGNAL_TILE_S + MARGIN_S };
+    const read = (answer) => ({
+      ...answer,
+      leads: answer.leads.map((lead) => unpack(lead, Float32Array)),
+      own_s: [at_s, at_s + SIGNAL_TILE_S],
+    });
+    return tile("signal", query, read, recording);
+  });
+}
+
+// Those that have come so far.
+export function beatsBetween(start_s, end_s, recording = state.recording) {
+  return tileStarts(start_s, end_s, BEATS_TILE_S, recording).flatMap((at_s) => {
+    const query = { start_s: at_s, end_s: at_s + BEATS_TILE_S };
+    const read = (answer) => [...unpack(answer.beats, Float64Array)].filter((time_s) => time_s < query.end_s);
+    const beats = tile("beats", query, read, recording).value ?? [];
+    return beats.filter((time_s) => time_s >= start_s && time_s <= end_s);
+  });
+}
+
+export const trend = () => tile("trend", {}, (answer) => unpack(answer.bpm, Float32Array)).value ?? [];
+
+export const forgetTiles = () => tiles.clear();
