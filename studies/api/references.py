@@ -1,3 +1,96 @@
-from ninja import Router
+"""Uploading references, and taking them back."""
+
+from datetime import datetime
+from typing import Literal
+
+from django.db.models import QuerySet
+from ninja import Field, File, Form, Router, Schema, Status, UploadedFile
+
+from studies.actions.references import Added, add_references, remove_reference
+from studies.api.auth import ApiRequest, study_access
+from studies.api.paging import paged
+from studies.models.references import Reference
+from studies.queries.references import find_reference, references
+from studies.roles import Can
+from studies.storage import Incoming
 
 router = Router(tags=["references"])
+
+
+class _ReadingIn(Schema):
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="For dates such as 03/04/2025.")
+    labels_hold_throughout: bool = Field(
+        False, description="A label holds for every moment, instead of saying that the rhythm occurred."
+    )
+
+
+class SubjectReferenceIn(_ReadingIn):
+    recording: str = Field(
+        "",
+        max_length=255,
+        description="The id or name of the recording that it is for, if there are several.",
+    )
+    keep_if_missed: bool = Field(False, description="Keep it even if it misses the subject's recordings.")
+
+
+class CohortReferencesIn(_ReadingIn):
+    enrol: bool = Field(False, description="Enrol the subjects that are new, instead of skipping them.")
+
+
+class ReferenceOut(Schema):
+    """One subject's share of an upload."""
+
+    id: int
+    subject: str = Field(validation_alias="subject.code")
+    kind: Literal["annotations", "episodes", "label", "burden"]
+    state: Literal["current", "replaced", "removed"]
+    uploaded_at: datetime
+    subject_wide: bool = Field(description="It applies to all of the subject's recordings.")
+    recording: int | None = Field(validation_alias="recording_id", description="Else its one recording.")
+    pending: bool = Field(description="A background job has yet to compare it.")
+    problem: str = Field(description="Why it cannot be used as it is. Empty if it can.")
+    warnings: list[str]
+
+
+class ReferencesAdded(Schema):
+    references: list[ReferenceOut]
+    skipped: list[str] = Field(description="What was left out, and why.")
+
+
+@router.post("/studies/{slug}/subjects/{code}/references", response={201: ReferencesAdded})
+def upload_reference(
+    request: ApiRequest, slug: str, code: str, files: File[list[UploadedFile]], form: Form[SubjectReferenceIn]
+) -> Status[Added]:
+    """WFDB annotations, or a table of episodes, a label or a burden. It may come before its recording.
+
+    It replaces the earlier reference for the same recordings, which is kept.
+    """
+    access = study_access(request, slug, Can.EDIT_DATA)
+    incoming = [Incoming.from_upload(file) for file in files]
+    return Status(201, add_references(access=access, code=code, files=incoming, **form.model_dump()))
+
+
+@router.post("/studies/{slug}/references", response={201: ReferencesAdded})
+def upload_cohort_references(
+    request: ApiRequest, slug: str, files: File[list[UploadedFile]], form: Form[CohortReferencesIn]
+) -> Status[Added]:
+    """A table with a subject or recording column, or files that are named after their subjects."""
+    access = study_access(request, slug, Can.EDIT_DATA)
+    incoming = [Incoming.from_upload(file) for file in files]
+    return Status(201, add_references(access=access, files=incoming, **form.model_dump()))
+
+
+@router.get("/studies/{slug}/references", response=list[ReferenceOut])
+@paged
+def list_references(request: ApiRequest, slug: str, subject: str = "") -> QuerySet[Reference]:
+    """Uploaded references, the replaced and removed ones too."""
+    found = references(study_access(request, slug, Can.SEE_REFERENCE))
+    return found.filter(subject__code=subject) if subject else found
+
+
+@router.delete("/studies/{slug}/references/{id}", response={204: None})
+def delete_reference(request: ApiRequest, slug: str, id: int) -> Status[None]:
+    """It stops counting. Its files are kept."""
+    access = study_access(request, slug, Can.EDIT_DATA)
+    remove_reference(access=access, reference=find_reference(access, id))
+    return Status(204, None)

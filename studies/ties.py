@@ -1,0 +1,84 @@
+"""Finds the recording that a reference's times count from. Either of them may arrive first."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from django.db.models import QuerySet
+
+from studies.models import Recording, Source, Status, Subject
+from studies.models.references import Kind, Reference, State
+
+
+def device_recordings(subject: Subject) -> QuerySet[Recording]:
+    """Those that a reference can apply to."""
+    return subject.recordings.filter(source=Source.DEVICE, exclusion_reason="").select_related("job")
+
+
+def spellings(name: str) -> set[str]:
+    """People name a recording in any case, with or without its file's extension."""
+    return {name.casefold(), PurePosixPath(name).stem.casefold()}
+
+
+def called(name: str, recordings: Sequence[Recording]) -> list[Recording]:
+    exact = [recording for recording in recordings if recording.name.casefold() == name.casefold()]
+    return exact or [recording for recording in recordings if recording.name.casefold() in spellings(name)]
+
+
+def mentions(file_stem: str, name: str) -> bool:
+    """Whether the name stands in the file's as a word of its own, as 201 does in 201_patch."""
+    return bool(re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", file_stem, re.IGNORECASE))
+
+
+def settle(subject: Subject, recordings: Sequence[Recording]) -> list[Reference]:
+    """Tie what can be tied, let the latest reference for each scope stand, and return those that do.
+
+    A `pending` reference is one that a person has just chosen, so it may displace any other.
+    """
+    # Annotations count the samples of one record, so they follow it to another subject.
+    strays = Reference.objects.filter(recording__subject=subject, kind=Kind.ANNOTATIONS, name_is_hint=False)
+    strays.exclude(subject=subject).update(subject=subject)
+    references = list(subject.references.filter(state=State.CURRENT).defer("content"))
+    before = [_tie(reference) for reference in references]
+    unsure = [r for r in references if not r.subject_wide and (r.recording_id is None or r.name_is_hint)]
+    for reference in unsure:
+        if len(named := called(reference.recording_name, recordings)) == 1:
+            reference.recording, reference.name_is_hint = named[0], False
+    firm = {r.recording_id: r for r in references if r.recording_id and not r.name_is_hint}
+    for reference in unsure:
+        if reference.name_is_hint:
+            reference.recording_id = _guess(reference, recordings, firm)
+    standing = {_scope(r): r for r in sorted(references, key=lambda r: r.pending)}
+    for reference, earlier in zip(references, before, strict=True):
+        if standing[_scope(reference)] is not reference:
+            reference.state = State.REPLACED
+        if _tie(reference) != earlier:
+            reference.save(update_fields=["recording", "name_is_hint", "state"])
+    return [reference for reference in references if reference.state == State.CURRENT]
+
+
+def _tie(reference: Reference) -> tuple[object, ...]:
+    return reference.recording_id, reference.name_is_hint, reference.state
+
+
+def _scope(reference: Reference) -> int | str | None:
+    return None if reference.subject_wide else reference.recording_id or reference.recording_name.casefold()
+
+
+def _guess(reference: Reference, recordings: Sequence[Recording], firm: dict[int, Reference]) -> int | None:
+    """The recording that its file's name mentions, or else the one it has, or else the subject's only one."""
+    readable = [recording for recording in recordings if recording.job.status != Status.FAILED]
+    mentioned = [recording for recording in readable if mentions(reference.recording_name, recording.name)]
+    longest = max((len(recording.name) for recording in mentioned), default=0)
+    mentioned = [recording for recording in mentioned if len(recording.name) == longest]
+    if len(mentioned) == 1:
+        guess: int | None = mentioned[0].pk
+    else:
+        guess = reference.recording_id or (readable[0].pk if len(readable) == 1 else None)
+    rival = firm.get(guess or 0)
+    if rival is None:
+        return guess
+    # Beside 201.atr, 202.atr belongs to a record that is yet to come.
+    if reference.kind == rival.kind == Kind.ANNOTATIONS:
+        return None
+    return guess if reference.pending else reference.recording_id
