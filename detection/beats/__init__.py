@@ -16,6 +16,9 @@ DEFAULT_BEAT_FINDER = "afweb"
 # Each is `find(recording, progress) -> Beats`, imported on use.
 BEAT_FINDERS = {
     "afweb": "detection.beats.default:find",
+    "gqrs": "detection.beats.gqrs:find",
+    "pan-tompkins": "detection.beats.pan_tompkins:find",
+    "demodulation": "detection.beats.demodulation:find",
 }
 
 

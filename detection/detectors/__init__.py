@@ -18,7 +18,17 @@ class Entry(NamedTuple):
 DEFAULT_DETECTOR = "kennedy-rf"
 DETECTORS = {
     "afweb": Entry("default:DETECTOR", "afweb: intervals, P waves and QRS shape"),
+    "cosen": Entry("kennedy:COSEN", "Kennedy 2016: coefficient of sample entropy"),
+    "cv": Entry("kennedy:CV", "Kennedy 2016: coefficient of variation"),
+    "rmssd": Entry("kennedy:RMSSD", "Kennedy 2016: RMSSD"),
+    "mad": Entry("kennedy:MAD", "Kennedy 2016: median absolute deviation"),
     "kennedy-rf": Entry("kennedy:FOREST", "Kennedy 2016: random forest"),
+    "kennedy-knn": Entry("kennedy:KNN", "Kennedy 2016: nearest neighbours"),
+    "smith-svm": Entry("smith:SVM", "Smith and Wang: SVM"),
+    "smith-cascade": Entry("smith:CASCADE", "Smith and Wang: four-class SVM cascade"),
+    "hu-ensemble": Entry("hu:ENSEMBLE", "Hu 2018: deep and handcrafted features"),
+    "bashar-cascade": Entry("bashar:CASCADE", "Bashar 2021: density Poincaré cascade"),
+    "ar-model": Entry("bashar:AR_MODEL", "Autoregressive model, as compared in Bashar 2021"),
 }
 
 

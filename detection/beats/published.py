@@ -1,0 +1,114 @@
+"""What the three published QRS detectors share: reading in chunks, and marking unreadable time.
+
+None of them judges quality itself, and noise taken for beats looks like AF. So a block is unreadable when
+its trace has no peaks that stand out and its supposed beats do not resemble each other.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from detection.arrays import Floats, Ints, Samples
+from detection.beats import Beats, Progress, find_beats
+from detection.errors import Unsupported
+from detection.features import fusion
+from detection.features.filters import filtered, resampled
+from detection.recording import Recording
+from detection.timeline import Rhythm, Timeline, grid
+
+RATE_HZ = 200
+CHUNK_S = 1800.0
+# Read on either side of a chunk, for filters and thresholds to settle.
+MARGIN_S = 20.0
+SHORTEST_S = 2.0
+# Longer than any pause that a person stays conscious through.
+MAX_INTERVAL_S = 6.0
+# Gaussian noise has a kurtosis of 3, and the peaks picked from it correlate at up to about 0.7.
+NOISE_KURTOSIS = 4.0
+NOISE_LIKENESS = 0.8
+HALF_BEAT = RATE_HZ // 8
+# The R peak lies this near to where any of the detectors fires.
+PEAK_REACH = RATE_HZ // 20
+
+# From (leads, samples) at `RATE_HZ` to one trace, and from that trace to the indices of its beats.
+Combine = Callable[[Floats, float], Floats]
+Detect = Callable[[Floats], Ints]
+
+
+def find_with(
+    name: str, detect: Detect, recording: Recording, progress: Progress, combine: Combine = fusion.best_lead
+) -> Beats:
+    if recording.kind == "rr":
+        return find_beats(recording, progress=progress)
+    if recording.kind != "ecg":
+        raise Unsupported(
+            f"{name} finds QRS complexes, and a pulse wave has none. Use the default beat detector."
+        )
+    if recording.duration_s < SHORTEST_S:
+        return Beats(np.empty(0), np.array([[0.0, recording.duration_s]]))
+    edges_s = grid(recording.duration_s, CHUNK_S)
+    times, spans = [], []
+    for start_s, end_s in pairwise(edges_s.tolist()):
+        first = round(max(start_s - MARGIN_S, 0) * recording.rate_hz)
+        samples = recording.read(
+            first, min(round((end_s + MARGIN_S) * recording.rate_hz), recording.sample_count)
+        )
+        found_s, bad_s = _chunk(samples, recording.rate_hz, combine, detect)
+        found_s = found_s + first / recording.rate_hz
+        times.append(found_s[(found_s >= start_s) & (found_s < end_s)])
+        spans.append(np.clip(bad_s + first / recording.rate_hz, start_s, end_s))
+        progress(end_s / recording.duration_s)
+    return _readable_beats(np.concatenate(times), np.concatenate(spans), recording.duration_s)
+
+
+def _chunk(samples: Samples, rate_hz: float, combine: Combine, detect: Detect) -> tuple[Floats, Floats]:
+    trace = combine(np.array([resampled(lead, rate_hz, RATE_HZ) for lead in samples]), RATE_HZ)
+    band = filtered(trace, RATE_HZ, *fusion.BAND_HZ)
+    height = fusion.typical_height(band, RATE_HZ)[0]
+    peaks = _on_peaks(band, detect(trace / height)) if height > 0 else np.empty(0, np.int64)
+    missing = np.flatnonzero(np.diff(np.isnan(samples).all(axis=0), prepend=False, append=False))
+    spans_s = np.concatenate([missing.reshape(-1, 2) / rate_hz, _noisy_spans_s(band, peaks)])
+    return peaks / RATE_HZ, spans_s
+
+
+def _around(trace: Floats, centres: Ints, reach: int) -> Floats:
+    return trace.take(centres[:, None] + np.arange(-reach, reach + 1), mode="clip")
+
+
+def _on_peaks(band: Floats, found: Ints) -> Ints:
+    """Move each detection to the peak beside it, on the side that most beats point to."""
+    if not len(found):
+        return found
+    near = _around(band, found, PEAK_REACH)
+    sign = 1 if np.median(near.max(axis=1) + near.min(axis=1)) >= 0 else -1
+    return np.unique(np.clip(found + (sign * near).argmax(axis=1) - PEAK_REACH, 0, len(band) - 1))
+
+
+def _noisy_spans_s(band: Floats, peaks: Ints) -> Floats:
+    count = max(round(len(band) / (fusion.BLOCK_S * RATE_HZ)), 1)
+    edges = np.linspace(0, len(band), count + 1).astype(np.int64)
+    spans = np.column_stack([edges[:-1], edges[1:]])
+    noisy = [
+        fusion.kurtosis(band[start:stop]) < NOISE_KURTOSIS
+        and _likeness(band, peaks[first:last]) < NOISE_LIKENESS
+        for (start, stop), (first, last) in zip(spans, np.searchsorted(peaks, spans), strict=True)
+    ]
+    return np.asarray(spans[noisy] / RATE_HZ)
+
+
+def _likeness(band: Floats, peaks: Ints) -> float:
+    """The median, over beats, of each one's correlation with the beat that is third most like it."""
+    if len(peaks) < 4:
+        return 0.0
+    shapes = _around(band, peaks, HALF_BEAT)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-30)
+    return float(np.median(np.sort(shapes @ shapes.T)[:, -4]))
+
+
+def _readable_beats(times_s: Floats, spans_s: Floats, duration_s: float) -> Beats:
+    times_s = times_s[Timeline.from_spans(spans_s, Rhythm.NOISE).at(times_s) != Rhythm.NOISE]
+    edges_s = np.concatenate([[0.0], times_s, [duration_s]])
+    pauses_s = np.column_stack([edges_s[:-1], edges_s[1:]])[np.diff(edges_s) > MAX_INTERVAL_S]
+    noise = Timeline.from_spans(np.concatenate([spans_s, pauses_s]), Rhythm.NOISE)
+    return Beats(times_s, np.column_stack([noise.start_s, noise.end_s]))

@@ -1,0 +1,96 @@
+"""Hu et al. 2018, "A robust detection method of atrial fibrillation": random forests on handcrafted features
+and the last hidden layer of a ResNet-LSTM, into four classes.
+
+It learns from strips of about 30 s with one label each, so it judges 30 s at a time, and pools what it
+measures on the sliding 10 s windows within them.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from detection.arrays import Codes, Floats
+from detection.beats import Beats
+from detection.detectors.base import WEIGHTS, Detection, Detector
+from detection.detectors.classifiers import Forest
+from detection.detectors.windows import Intervals, Windows
+from detection.errors import Unsupported
+from detection.features.fusion import best_lead
+from detection.features.hu import signal
+from detection.features.hu.handcrafted import handcrafted
+from detection.features.hu.waves import delineate
+from detection.recording import Recording
+from detection.timeline import SEGMENT_S, Rhythm, Timeline
+
+MODEL = "hu"
+NETWORK_FILE = "network.onnx"
+# The shortest strips that it learnt from, a little under one window.
+SHORTEST_S = 9.0
+MIN_INTERVALS = 4
+# The mean and the maximum, over a span's windows, of the network's 32 outputs. They end each row.
+DEEP_FEATURES = 64
+
+
+@cache
+def load_network(path: Path) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+
+
+def read_trace(recording: Recording, start_s: float, end_s: float) -> Floats:
+    stop = min(round(end_s * recording.rate_hz), recording.sample_count)
+    leads = recording.read(round(start_s * recording.rate_hz), stop)
+    return best_lead(np.array([signal.prepare(lead, recording.rate_hz) for lead in leads]), signal.RATE_HZ)
+
+
+def span_features(recording: Recording, beats: Beats, network: Any) -> Iterator[Floats | None]:
+    """A row for each 30 s, or one for a strip, or None where there are too few beats to measure."""
+    intervals = Intervals.of(beats)
+    spans_s = Windows.or_whole_strip(recording, SEGMENT_S).spans_s
+    for (start_s, end_s), part in zip(spans_s, intervals.slices(spans_s), strict=True):
+        rr_s = intervals.rr_s[part]
+        times_s = np.union1d(intervals.start_s[part], intervals.start_s[part][-1:] + rr_s[-1:])
+        times_s = times_s[(times_s >= start_s) & (times_s < end_s)]
+        if len(rr_s) < MIN_INTERVALS:
+            yield None
+            continue
+        trace = read_trace(recording, start_s, end_s)
+        waves = delineate(trace, np.round((times_s - start_s) * signal.RATE_HZ).astype(np.int64))
+        deep = network.run(None, {"windows": signal.network_input(signal.windows(trace))})[0]
+        yield np.concatenate([handcrafted(waves, rr_s), deep.mean(axis=0), deep.max(axis=0)])
+
+
+def decide(probabilities: Floats) -> Codes:
+    """The columns are in the order of `Rhythm`."""
+    return np.asarray(probabilities.argmax(axis=1), np.int8)
+
+
+def _run(recording: Recording, beats: Beats) -> Detection:
+    if recording.kind != "ecg":
+        source = "a pulse wave" if recording.kind == "ppg" else "a list of beats"
+        raise Unsupported(
+            f"Hu's method measures P waves and QRS shape, which {source} does not show. "
+            "Use an ECG, or a detector that needs only intervals."
+        )
+    if recording.duration_s < SHORTEST_S:
+        raise Unsupported(
+            f"Hu's method judges 10 s windows, and the recording lasts {recording.duration_s:.0f} s. "
+            "Use a longer recording."
+        )
+    edges_s = Windows.or_whole_strip(recording, SEGMENT_S).edges_s
+    labels, af_probability = np.full(len(edges_s) - 1, Rhythm.NOISE), np.full(len(edges_s) - 1, np.nan)
+    measured = span_features(recording, beats, load_network(WEIGHTS / MODEL / NETWORK_FILE))
+    rows = {cell: row for cell, row in enumerate(measured) if row is not None}
+    if rows:
+        probabilities = Forest.shipped(MODEL, "forests").probabilities(np.array(list(rows.values())))
+        labels[list(rows)], af_probability[list(rows)] = decide(probabilities), probabilities[:, Rhythm.AF]
+    return Detection(Timeline.from_edges(edges_s, labels), edges_s, af_probability)
+
+
+ENSEMBLE = Detector("1", MODEL, _run, four_classes=True)

@@ -1,0 +1,1 @@
+"""Training and evaluation of the published methods, one module or package a paper."""

@@ -1,0 +1,158 @@
+"""Hu 2018, on `cinc2017` split 70 to 30 as in the paper, and on `mitdb` in place of the `afdb` signals."""
+
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.model_selection import cross_val_predict
+
+from detection.arrays import Codes, Floats, Mask
+from detection.detectors.base import WEIGHTS
+from detection.detectors.classifiers import Forest
+from detection.detectors.hu import (
+    DEEP_FEATURES,
+    MODEL,
+    NETWORK_FILE,
+    decide,
+    load_network,
+    read_trace,
+    span_features,
+)
+from detection.metrics import Counts, mcnemar
+from detection.timeline import Rhythm
+from detection.training.datasets import Record, records, write_trained_on
+from detection.training.papers import report, scoring
+from detection.training.papers.fitting import as_forest
+
+# From the paper, which says only "several" forests.
+FORESTS, TREES = 3, 1000
+DEPTHS = range(2, 8)
+FOLDS = 10
+# Enough to rank the depths.
+TUNING_TREES = 20
+
+CLASSES = (Rhythm.NORMAL, Rhythm.AF, Rhythm.OTHER, Rhythm.NOISE)
+# The columns of each comparison, and the paper's F1 of each class and mean of the first three.
+FEATURE_SETS = {
+    "Deep": (slice(-DEEP_FEATURES, None), (0.918, 0.952, 0.902, 0.888, 0.924)),
+    "Handcrafted": (slice(None, -DEEP_FEATURES), (0.978, 0.939, 0.798, 0.668, 0.905)),
+    "Combined": (slice(None), (0.982, 0.979, 0.928, 0.892, 0.963)),
+}
+
+
+class Strips(NamedTuple):
+    """`rows` has one for each strip that is `readable`. The others are noise to the detector."""
+
+    rows: Floats
+    readable: Mask
+    rhythm: Codes
+
+    @classmethod
+    def of(cls, members: list[Record], network: Any) -> "Strips":
+        opened = map(scoring.default_beats, members)
+        rows = [
+            next(span_features(*each, network)) if scoring.is_readable(*each) else None for each in opened
+        ]
+        return cls(
+            np.array([row for row in rows if row is not None]),
+            np.array([row is not None for row in rows]),
+            np.array([record.label for record in members], np.int8),
+        )
+
+    def classified(self, forest: Forest, columns: slice) -> Codes:
+        said = np.full(len(self.rhythm), Rhythm.NOISE, np.int8)
+        said[self.readable] = decide(forest.probabilities(self.rows[:, columns]))
+        return said
+
+
+def split(data: Path) -> tuple[list[Record], list[Record]]:
+    """By a hash of the name, so that a strip stays on its side whichever others are present."""
+    members = records(data, "cinc2017")
+    training = [record for record in members if zlib.crc32(record.name.encode()) % 10 < 7]
+    return training, sorted(set(members) - set(training), key=lambda record: record.name)
+
+
+def class_f1(truth: Codes, said: Codes) -> list[float]:
+    """Of each class, and then the challenge's score: the mean of all but noise."""
+    scores = [Counts.of(truth == rhythm, said == rhythm).scores()["f1"] or 0.0 for rhythm in CLASSES]
+    return [*scores, float(np.mean(scores[:3]))]
+
+
+def fit_forests(strips: Strips, columns: slice = slice(None)) -> Forest:
+    rows, rhythm = strips.rows[:, columns], strips.rhythm[strips.readable]
+    # Halfway to balance: shallow trees otherwise leave the rare classes out.
+    weights = {label: count**-0.5 for label, count in enumerate(np.bincount(rhythm))}
+
+    def forest(trees: int, depth: int, seed: int = 0) -> Any:
+        return RandomForestClassifier(trees, max_depth=depth, class_weight=weights, random_state=seed)
+
+    def validated(depth: int) -> float:
+        return class_f1(rhythm, cross_val_predict(forest(TUNING_TREES, depth), rows, rhythm, cv=FOLDS))[-1]
+
+    depth = max(DEPTHS, key=validated)
+    return as_forest([forest(TREES, depth, seed).fit(rows, rhythm) for seed in range(FORESTS)])
+
+
+def train(data: Path, out: Path) -> None:
+    """Only the 70%, so that the other 30% can score the weights that ship."""
+    from detection.training.papers.hu import network
+
+    training, _ = split(data)
+    write_trained_on(out / MODEL, (file for record in training for file in record.files))
+    traces = [read_trace(recording, 0.0, recording.duration_s) for recording in map(Record.open, training)]
+    labels = np.array([record.label for record in training], np.int64)
+    network.export(network.fit(traces, labels), out / MODEL / NETWORK_FILE)
+    fit_forests(Strips.of(training, load_network(out / MODEL / NETWORK_FILE))).save(
+        out / MODEL / "forests.npz"
+    )
+
+
+def evaluate(data: Path) -> str:
+    network = load_network(WEIGHTS / MODEL / NETWORK_FILE)
+    training, testing = (Strips.of(members, network) for members in split(data))
+    shipped = Forest.shipped(MODEL, "forests")
+    said = {
+        name: testing.classified(shipped if name == "Combined" else fit_forests(training, columns), columns)
+        for name, (columns, _) in FEATURE_SETS.items()
+    }
+    return report.document(
+        _feature_table(testing.rhythm, said),
+        _summary_table(
+            data,
+            [
+                (training.rhythm, training.classified(shipped, slice(None))),
+                (testing.rhythm, said["Combined"]),
+            ],
+        ),
+        scoring.beat_finder_table(data, "pan-tompkins"),
+    )
+
+
+def _feature_table(truth: Codes, said: dict[str, Codes]) -> str:
+    lines = [
+        (
+            name,
+            *map(report.decimal, class_f1(truth, said[name]), paper),
+            report.p_value(mcnemar(said[name] == truth, said["Combined"] == truth).p_value),
+        )
+        for name, (_, paper) in FEATURE_SETS.items()
+    ]
+    return report.table(
+        f"Table 3: F1 on {len(truth):,} unseen `cinc2017` strips; Combined is `hu-ensemble` as shipped",
+        ("Features", "Normal", "AF", "Other", "Noise", "Mean of three", "McNemar p, against combined"),
+        lines,
+    )
+
+
+def _summary_table(data: Path, strips: list[tuple[Codes, Codes]]) -> str:
+    cases = ((*scoring.default_beats(record), record.reference) for record in records(data, "mitdb"))
+    total = scoring.detector_scores(cases, ["hu-ensemble"])["hu-ensemble"]
+    ours = [class_f1(*pair)[-1] for pair in strips]
+    ours += [(total.tp_s + total.tn_s) / total.analysable_s, total.f1, total.sensitivity, total.specificity]
+    return report.table(
+        "Table 2: mean F1 on `cinc2017`, then AF by the second on `mitdb` (the paper: `afdb`)",
+        ("Training strips", "Unseen strips", "Accuracy", "F1", "Sensitivity", "Specificity"),
+        [list(map(report.decimal, ours, (0.971, 0.965, 0.963, 0.955, 0.887, 0.996)))],
+    )

@@ -1,0 +1,150 @@
+"""Kennedy 2016, on the five public databases of the seven that the paper pooled."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.metrics import roc_auc_score
+
+from detection.arrays import Floats, Mask
+from detection.beats import find_beats
+from detection.detectors.classifiers import Neighbours
+from detection.detectors.kennedy import MODEL, Classifier, unbroken, window_probability
+from detection.detectors.windows import Intervals
+from detection.features.irregularity import MEASURES, WINDOW_BEATS, measures
+from detection.metrics import Counts, wilcoxon
+from detection.timeline import ANALYSABLE, Rhythm
+from detection.training.datasets import Record, folds, records, write_trained_on
+from detection.training.papers import report, scoring
+from detection.training.papers.fitting import as_forest, fit_threshold, spread
+
+DATASETS = ("afdb", "mitdb", "ltdb", "nsrdb", "svdb")
+TREES = 30
+NEIGHBOURS = 17
+BOOTSTRAP_TRIALS = 1000
+# Neighbouring windows share 29 intervals, so few are lost by fitting on one in this many.
+STRIDE = 30
+# Single-window leaves would make the forest ten times the size.
+MIN_LEAF = 5
+
+DETECTORS = {**dict(zip(MEASURES, MEASURES, strict=True)), "forest": "kennedy-rf", "knn": "kennedy-knn"}
+PAPER_AUC = {"afdb": (0.97, 0.88, 0.89, 0.92), "training": (0.92, 0.90, 0.91, 0.80)}
+# Sensitivity, specificity and PPV. The rest of its Table 3 is missing from the text.
+PAPER_SCORES = {"cosen": (97.6, 80.1, 51.8), "forest": (92.8, 98.3, 92.1), "knn": (68.0, None, None)}
+PAPER_MEDIANS = {"cosen": 96.9, "rmssd": 92.7, "forest": 99.1}
+PAPER_P = {"rmssd": "< 0.001", "forest": "< 0.001"}
+# The beat symbols of each subgroup, then the paper's count and median accuracies for CoSEn and the forest.
+SUBGROUPS = {"PACs": ("AaJS", 11, 94.0, 99.1), "PVCs": ("V", 36, 85.7, 98.6)}
+
+
+class Case(NamedTuple):
+    record: Record
+    # For each window, and the rhythm at its middle beat.
+    rows: Floats
+    is_af: Mask
+
+
+def _case(record: Record) -> Case:
+    beats = find_beats(record.open(), "gqrs") if record.has_signal else scoring.stored_beats(record)[1]
+    intervals = Intervals.of(beats)
+    rows = measures(intervals.rr_s)
+    rhythm = record.reference.at(intervals.start_s[WINDOW_BEATS // 2 :][: len(rows)])
+    keep = unbroken(intervals) & np.isin(rhythm, ANALYSABLE)
+    return Case(record, rows[keep], rhythm[keep] == Rhythm.AF)
+
+
+def _cases(data: Path) -> list[Case]:
+    return [_case(record) for dataset in DATASETS for record in records(data, dataset)]
+
+
+def _pooled(cases: list[Case]) -> tuple[Floats, Mask]:
+    rows = np.concatenate([case.rows[::STRIDE] for case in cases])
+    return rows, np.concatenate([case.is_af[::STRIDE] for case in cases])
+
+
+def fit(rows: Floats, is_af: Mask) -> dict[str, Classifier]:
+    forest = RandomForestClassifier(TREES, min_samples_leaf=MIN_LEAF, random_state=0).fit(rows, is_af)
+    return {
+        **{name: fit_threshold(rows, is_af, column) for column, name in enumerate(MEASURES)},
+        "forest": as_forest([forest]),
+        "knn": Neighbours(spread(rows), rows.astype(np.float32), is_af, np.asarray(NEIGHBOURS)),
+    }
+
+
+def train(data: Path, out: Path) -> None:
+    cases = _cases(data)
+    for name, classifier in fit(*_pooled(cases)).items():
+        classifier.save(out / MODEL / f"{name}.npz")
+    write_trained_on(out / MODEL, (file for case in cases for file in case.record.files))
+
+
+def evaluate(data: Path) -> str:
+    cases = _cases(data)
+    held_out = folds([case.record for case in cases], 4) == 0
+    training, testing = ([cases[i] for i in np.flatnonzero(part)] for part in (~held_out, held_out))
+    counts = {
+        name: [Counts.of(case.is_af, window_probability(classifier, case.rows) > 0.5) for case in testing]
+        for name, classifier in fit(*_pooled(training)).items()
+    }
+    accuracy = {name: np.array([one.scores()["accuracy"] for one in each]) for name, each in counts.items()}
+    return report.document(
+        _area_table(
+            {"afdb": [case for case in cases if case.record.dataset == "afdb"], "training": training}
+        ),
+        _test_table(counts, accuracy),
+        _subgroup_table(testing, accuracy),
+        scoring.ltafdb_table(data, list(DETECTORS.values())),
+        scoring.beat_finder_table(data, "gqrs"),
+    )
+
+
+def _area_table(groups: dict[str, list[Case]]) -> str:
+    lines = []
+    for name, cases in groups.items():
+        rows, is_af = _pooled(cases)
+        areas = (roc_auc_score(is_af, column) for column in rows.T)
+        lines.append((f"{name}, {len(cases)} records", *map(report.decimal, areas, PAPER_AUC[name])))
+    return report.table("Table 2: area under the ROC curve", ("Data", "CoSEn", "CV", "RMSSD", "MAD"), lines)
+
+
+def median_interval(values: Floats) -> Floats:
+    """The 5% and 95% points of the median over resamples of the records, as in the paper's Figure 3."""
+    resamples = np.random.default_rng(0).choice(values, (BOOTSTRAP_TRIALS, len(values)))
+    return np.asarray(np.percentile(np.median(resamples, axis=1), (5, 95)))
+
+
+def _test_table(counts: dict[str, list[Counts]], accuracy: dict[str, Floats]) -> str:
+    lines = [
+        (
+            f"`{DETECTORS[name]}`",
+            *report.percents(
+                sum(each, Counts()), ("sensitivity", "specificity", "ppv"), PAPER_SCORES.get(name, ())
+            ),
+            report.percent(np.median(accuracy[name]), PAPER_MEDIANS.get(name)),
+            " to ".join(map(report.percent, median_interval(accuracy[name]))),
+            report.p_value(wilcoxon(accuracy[name], accuracy["cosen"]).p_value, PAPER_P.get(name)),
+            report.p_value(wilcoxon(accuracy[name], accuracy["forest"]).p_value),
+        )
+        for name, each in counts.items()
+    ]
+    header = ("Sensitivity %", "Specificity %", "PPV %", "Median accuracy %", "Bootstrap 5 to 95%")
+    return report.table(
+        f"Table 3 and Figure 3: beat by beat on the held-out quarter, {len(accuracy['cosen'])} records",
+        ("Detector", *header, "Wilcoxon p, against CoSEn", "against the forest"),
+        lines,
+    )
+
+
+def _subgroup_table(testing: list[Case], accuracy: dict[str, Floats]) -> str:
+    present = [set(case.record.annotated_beats()[1]) for case in testing]
+    lines = []
+    for name, (symbols, paper_count, *paper_pct) in SUBGROUPS.items():
+        has = np.array([bool(seen & set(symbols)) for seen in present])
+        medians = (np.median(accuracy[method][has]) for method in ("cosen", "forest"))
+        lines.append((name, report.beside(has.sum(), paper_count), *map(report.percent, medians, paper_pct)))
+    return report.table(
+        "Table 4: median accuracy on held-out records with ectopic beats",
+        ("Records with", "Count", "CoSEn %", "Forest %"),
+        lines,
+    )

@@ -1,0 +1,93 @@
+"""Scores of the shipped detectors and beat finders, run as a user would run them."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from detection.arrays import Floats
+from detection.beats import DEFAULT_BEAT_FINDER, Beats, find_beats
+from detection.errors import Unsupported
+from detection.metrics import Counts
+from detection.pipeline import classify
+from detection.recording import Recording
+from detection.timeline import Timeline
+from detection.training.datasets import Record, Score, records, score
+from detection.training.papers.report import decimal, percent, table
+
+# ANSI/AAMI EC57's window for two beats to be the same.
+MATCH_WITHIN_S = 0.15
+SCORE_HEADER = ("Sensitivity %", "Specificity %", "PPV %", "F1", "Analysable %")
+
+
+def stored_beats(record: Record) -> tuple[Recording, Beats]:
+    """The beats that come with a record, automatic ones if it has them."""
+    recording = record.open_intervals()
+    return recording, find_beats(recording)
+
+
+def default_beats(record: Record) -> tuple[Recording, Beats]:
+    recording = record.open()
+    return recording, find_beats(recording)
+
+
+def is_readable(recording: Recording, beats: Beats) -> bool:
+    """Whether a strip gets a rhythm at all: under half readable, it is noise whatever a detector says."""
+    return beats.noise.covered_s <= recording.duration_s / 2
+
+
+def _timeline(recording: Recording, beats: Beats, detector: str) -> Timeline:
+    """A recording that the detector refuses counts as not analysable."""
+    try:
+        return classify(recording, beats, detector).timeline
+    except Unsupported:
+        return Timeline.from_rows()
+
+
+def detector_scores(
+    cases: Iterable[tuple[Recording, Beats, Timeline]], detectors: Sequence[str]
+) -> dict[str, Score]:
+    totals = dict.fromkeys(detectors, Score())
+    for recording, beats, reference in cases:
+        for name in detectors:
+            totals[name] += score(_timeline(recording, beats, name), reference)
+    return totals
+
+
+def score_cells(total: Score) -> list[str]:
+    shares = (total.sensitivity, total.specificity, total.ppv)
+    return [*map(percent, shares), decimal(total.f1), percent(total.analysable_share)]
+
+
+def ltafdb_table(data: Path, detectors: Sequence[str]) -> str:
+    """No published method is fitted on any part of this database."""
+    members = records(data, "ltafdb")
+    totals = detector_scores(((*stored_beats(record), record.reference) for record in members), detectors)
+    return table(
+        f"As shipped, on {len(members)} unseen `ltafdb` subjects: automatic beats, 30 s episodes, by the second",
+        ("Detector", *SCORE_HEADER),
+        ((f"`{name}`", *score_cells(total)) for name, total in totals.items()),
+    )
+
+
+def matched_beats(found_s: Floats, true_s: Floats) -> Counts:
+    """Each true beat can be claimed once, by a found beat that lies nearest to it."""
+    nearest = np.searchsorted((true_s[1:] + true_s[:-1]) / 2, found_s)
+    hits = len(np.unique(nearest[np.abs(true_s[nearest] - found_s) <= MATCH_WITHIN_S]))
+    return Counts(tp=hits, fp=len(found_s) - hits, fn=len(true_s) - hits)
+
+
+def beat_finder_table(data: Path, finder: str) -> str:
+    rows = []
+    for dataset in ("mitdb", "svdb"):
+        for name in (finder, DEFAULT_BEAT_FINDER):
+            total = Counts()
+            for record in records(data, dataset):
+                total += matched_beats(find_beats(record.open(), name).times_s, record.annotated_beats()[0])
+            cells = (percent(total.scores()[key], digits=2) for key in ("sensitivity", "ppv"))
+            rows.append((f"`{dataset}`", f"`{name}`", *cells))
+    return table(
+        f"Beats within {MATCH_WITHIN_S * 1000:.0f} ms of the reference (`{DEFAULT_BEAT_FINDER}` was trained on these)",
+        ("Database", "Beat detector", "Sensitivity %", "PPV %"),
+        rows,
+    )
