@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detection.metrics.intervals import Estimate, pooled_rate, pooled_share
+from detection.metrics.intervals import Estimate, pooled_rate, pooled_shares
 from detection.metrics.tally import LENGTH_EDGES_S, Tally
 
 DAY_S = 86_400.0
@@ -48,25 +48,23 @@ def episode_agreement(tallies: Sequence[Tally]) -> EpisodeAgreement:
         "duration_sensitivity": (shared_s, [t.scored_reference_af_s for t in scored]),
         "duration_ppv": (shared_s, [t.scored_device_af_s for t in scored]),
     }
-    classes = zip(LENGTH_EDGES_S, (*LENGTH_EDGES_S[1:], None), reference.T, detected.T, strict=True)
+    sensitivities = pooled_shares(zip(detected.T, reference.T, strict=True))
+    counts = reference.sum(axis=0).tolist(), detected.sum(axis=0).tolist()
     return EpisodeAgreement(
-        gross={name: pooled_share(*pair) for name, pair in shares.items()},
-        average={name: _average(*pair) for name, pair in shares.items()},
+        gross=dict(zip(shares, pooled_shares(shares.values()), strict=True)),
+        average=dict(zip(shares, pooled_shares(_one_each(*pair) for pair in shares.values()), strict=True)),
         reference_count=int(reference.sum()),
         detected_count=int(detected.sum()),
         device_count=int(device.sum()),
         false_count=int(false.sum()),
         unreadable_count=sum(tally.unreadable_episodes for tally in tallies),
         false_per_day=pooled_rate(false, [t.scored_s / DAY_S for t in scored]),
-        by_length=[
-            LengthClass(from_s, to_s, int(total.sum()), int(found.sum()), pooled_share(found, total))
-            for from_s, to_s, total, found in classes
-        ],
+        by_length=list(map(LengthClass, LENGTH_EDGES_S, (*LENGTH_EDGES_S[1:], None), *counts, sensitivities)),
         subject_count=len(scored),
     )
 
 
-def _average(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
-    """The mean over the subjects for whom the share is defined."""
+def _one_each(parts: ArrayLike, wholes: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
+    """Rescaled so that pooling gives the mean over the subjects for whom the share is defined."""
     whole = np.asarray(wholes, np.float64)
-    return pooled_share(np.asarray(parts) / np.where(whole > 0, whole, 1.0), whole > 0)
+    return np.asarray(parts) / np.where(whole > 0, whole, 1.0), whole > 0

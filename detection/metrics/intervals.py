@@ -1,6 +1,6 @@
 """95% confidence intervals: exact for counts of subjects, and a bootstrap over subjects for the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,13 +62,16 @@ def bootstrap(cells: Floats, scores: Mapping[str, Score]) -> dict[str, Estimate]
     """
     if not len(cells):
         return dict.fromkeys(scores, Estimate())
-    sums, moments = _resample(cells)
+    [(sums, moments)] = _resample(cells)
     return {name: _bounded(score, cells, sums, moments) for name, score in scores.items()}
 
 
-def pooled_share(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
-    """The sum of the subjects' parts over the sum of their wholes."""
-    return bootstrap(np.column_stack([parts, wholes]), {"share": _SHARE})["share"]
+def pooled_shares(pairs: Iterable[tuple[ArrayLike, ArrayLike]]) -> list[Estimate]:
+    """For each (parts, wholes) of the same subjects: the sum of the parts over the sum of the wholes."""
+    tables = [np.column_stack(pair) for pair in pairs]
+    if not len(tables[0]):
+        return [Estimate()] * len(tables)
+    return [_bounded(_SHARE, table, *sums) for table, sums in zip(tables, _resample(*tables), strict=True)]
 
 
 def pooled_rate(events: ArrayLike, exposures: ArrayLike) -> Estimate:
@@ -77,17 +80,20 @@ def pooled_rate(events: ArrayLike, exposures: ArrayLike) -> Estimate:
     value = defined(_SHARE.of(cells.sum(axis=0)))
     if not value or len(cells) < 2:
         return Estimate(value)
-    low, high = _studentised(_SHARE, *_resample(cells), len(cells))
+    low, high = _studentised(_SHARE, *_resample(cells)[0], len(cells))
     return Estimate(value, max(low, 0.0), defined(high))
 
 
-def _resample(cells: Floats) -> tuple[Floats, Floats]:
-    """For each resample, along the last axis: the sums of the cells, and of their pairwise products."""
+def _resample(*tables: Floats) -> list[tuple[Floats, Floats]]:
+    """For each table, with resamples on the last axis: the sums of its cells and of their pairwise products."""
     # Sorted, so that the order in which subjects are listed cannot change an interval.
-    cells = cells[np.lexsort(cells.T)].astype(np.float64)
-    draws, width = _draws(len(cells)), cells.shape[1]
-    products = draws @ (cells[:, :, None] * cells[:, None, :]).reshape(len(cells), -1)
-    return (draws @ cells).T, products.T.reshape(width, width, -1)
+    cells = np.array([table[np.lexsort(table.T)].T for table in tables], np.float64)
+    _, width, count = cells.shape
+    products = (cells[:, :, None] * cells[:, None, :]).reshape(len(tables), -1, count)
+    terms = np.concatenate([cells, products], axis=1)
+    # One product for all tables, as reading the draws takes longer than the arithmetic.
+    totals = (terms.reshape(-1, count) @ _draws(count).T).reshape(*terms.shape[:2], -1)
+    return [(total[:width], total[width:].reshape(width, width, -1)) for total in totals]
 
 
 def _bounded(score: Score, cells: Floats, sums: Floats, moments: Floats) -> Estimate:

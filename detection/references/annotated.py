@@ -14,6 +14,8 @@ from detection.references.rhythms import meaning_of, unknown_rhythm
 
 # These hold a QRS detector's output, where the lack of a rhythm label says nothing.
 _BEATS_ONLY = (".qrs", ".qrsc", ".wqrs", ".gqrs", ".sqrs", ".xqrs")
+# Labels start a few beats into any record. A longer wait means something.
+_LEAD_IN_BEATS = 10
 
 
 def read_annotated(paths: Sequence[Path], header_path: Path | None) -> Reference:
@@ -25,6 +27,7 @@ def read_annotated(paths: Sequence[Path], header_path: Path | None) -> Reference
     spans = _spans(annotations, path.name)
     warnings = () if spans else (f"{path.name} has no rhythm labels, so it is taken to mean no AF.",)
     four_classes = "other" in {span.meaning for span in spans}
+    spans, doubts = _with_lead_in(spans, annotations, path.name)
     origin = None
     if header and header.frames and rate_hz:
         spans.append(Span(f"the record {path.stem}", WEAR, 0.0, header.frames * rate_hz / header.rate_hz))
@@ -39,7 +42,7 @@ def read_annotated(paths: Sequence[Path], header_path: Path | None) -> Reference
         rate_hz=rate_hz or source.rate_hz,
         origin=origin,
         beats=pack_beats(np.unique(np.rint(source.samples[source.is_beat] * scale).astype(np.int64))),
-        warnings=warnings,
+        warnings=(*warnings, *doubts),
     )
 
 
@@ -67,6 +70,19 @@ def _with_rhythms(files: dict[Path, Annotations]) -> Path:
     if not found:
         raise InputError(f"{next(iter(files)).name} holds beats but no rhythms. Add the record's .atr file.")
     return found[0]
+
+
+def _with_lead_in(spans: list[Span], annotations: Annotations, name: str) -> tuple[list[Span], list[str]]:
+    """Annotators often skip a record's first minutes. That is not a finding of "no AF"."""
+    beats = annotations.samples[annotations.is_beat]
+    if not spans or len(beats) <= _LEAD_IN_BEATS:
+        return spans, []
+    unlabelled = int(np.count_nonzero(beats < spans[0].start))
+    doubts = [f"The first {unlabelled:,} beats of {name} have no rhythm label, and are taken to be not AF."]
+    first = min(int(beats[0]), spans[0].start)
+    if first > _LEAD_IN_BEATS * np.median(np.diff(beats)):
+        spans = [Span(f"{name}, sample 0", "noise", 0, first), *spans]
+    return spans, doubts if unlabelled > _LEAD_IN_BEATS else []
 
 
 def _spans(annotations: Annotations, name: str) -> list[Span]:

@@ -36,7 +36,8 @@ _ROLES = {
     "answer": "(has|any)?(af|afib|atrialfibrillation)(status|present|detected|found|yn|yesno)?",
     "label": "(episode|event|reference)?(label|class|classification|diagnosis|finding|annotation|type)"
     "|event|reference|truth|result|interpretation",
-    "subject": "(study)?(subject|subj|usubj|patient|participant|pat|pt)(id|code|no|nr|number)?|pid|studyid",
+    "subject": "(study)?(subject|subj|usubj|patient|participant|proband|person|pat|pt)(id|code|no|nr|number)?"
+    "|(study|screening|case)(id|no|nr|number)|pid",
     "recording": "(recording|record|file|strip)(id|name)?",
     "id": "id|code",
 }

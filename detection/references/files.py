@@ -28,7 +28,7 @@ def read_references(
     """One reference for each subject or recording that the files name, or a single one that names neither."""
     headers = {path.stem: path for path in paths if path.suffix.lower() == ".hea"}
     records: dict[str, list[Path]] = defaultdict(list)
-    tables = []
+    tables: list[Path] = []
     with guarded():
         for path in paths:
             if path.suffix.lower() not in (".hea", *_SIGNALS):

@@ -63,7 +63,11 @@ class Placement:
 
 
 def locate(
-    spans: Sequence[Span], axis: Axis, placement: Placement, rate_hz: float | None, origin: float | None
+    spans: Sequence[Span],
+    axis: Axis,
+    placement: Placement,
+    rate_hz: float | None = None,
+    origin: float | None = None,
 ) -> Floats:
     """A (start, end) pair for each span, before any clock correction. An open end is infinite."""
     if not spans:
@@ -87,7 +91,7 @@ def clock_doubts(spans: Sequence[Span], axis: Axis, placement: Placement) -> lis
     if axis == "hms" and _fits(spans, "time_of_day", placement):
         if not _fits(spans, "elapsed", placement):
             return ["The times were read as times of day, as they do not fit the recording as elapsed time."]
-        if not np.allclose(*(locate(spans, a, placement, None, None) for a in ("elapsed", "time_of_day"))):
+        if not np.allclose(locate(spans, "elapsed", placement), locate(spans, "time_of_day", placement)):
             return [
                 "The times were read as elapsed since the recording's start. If they are times of day, "
                 'add the dates or name the columns "clock start" and "clock end".'
@@ -136,5 +140,5 @@ def _fits(spans: Sequence[Span], axis: Axis, placement: Placement) -> bool:
         or any(max(span.start, span.end or 0) > DAY_S for span in spans)
     ):
         return False
-    starts_s, ends_s = locate(spans, axis, placement, None, None).T
+    starts_s, ends_s = locate(spans, axis, placement).T
     return bool(np.all((starts_s < placement.duration_s) & (ends_s >= 0)))

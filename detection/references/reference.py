@@ -99,7 +99,7 @@ class Reference:
             return list(self.warnings)
         times_s = np.array([self._locate(placement) for placement in placements])
         lengths_s = np.array([[placement.duration_s] for placement in placements])
-        inside = ((times_s[..., 0] < lengths_s) & (times_s[..., 1] >= 0)).any(axis=0)
+        inside = np.count_nonzero((times_s[..., 0] < lengths_s) & (times_s[..., 1] >= 0), axis=0) > 0
         wear = np.array([span.meaning == WEAR for span in self.spans])
         decisive = wear if wear.any() else ~wear
         if not inside[decisive].any():
@@ -150,7 +150,7 @@ class Reference:
 
 
 def pack_beats(samples: Ints) -> str:
-    """Two weeks of beats would be 12 MB as a JSON list, and are about 2 MB this way."""
+    """Two weeks hold over a million beats, too many for a JSON list."""
     steps = np.diff(samples, prepend=0).astype("<i8")
     return base64.b64encode(zlib.compress(steps.tobytes(), 3)).decode() if len(samples) else ""
 

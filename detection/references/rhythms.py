@@ -65,7 +65,8 @@ def meaning_of(text: str, answers: bool = False) -> str | None:
 
 
 def unknown_rhythm(text: str) -> str:
+    text = "".join(c if c.isprintable() else " " for c in text[:40])
     if _MIXED.fullmatch(_key(text)):
         return f'"{text}" does not say whether this was AF. Write AF, flutter or other.'
-    what = f'"{text[:40]}" is not a known rhythm' if text else "the rhythm is empty"
+    what = f'"{text}" is not a known rhythm' if text else "the rhythm is empty"
     return f"{what}. Write AF, flutter, normal, other, noise or wear."

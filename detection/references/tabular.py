@@ -9,6 +9,7 @@ from detection.references.entries import Entry, Key, Sheet
 from detection.references.placement import Axis, Span
 from detection.references.reference import WEAR, Reference
 from detection.references.times import common_axis
+from detection.timeline import MIN_EPISODE_S
 
 # These exclude one another. Noise, and events such as a pause, can fall within any of them.
 _EXCLUSIVE = ("af", "flutter", "normal")
@@ -91,6 +92,8 @@ def _check_lengths(spans: Sequence[Span]) -> list[str]:
             f"{brief[0].where}: this AF lasts under a second. If the times are not in seconds, "
             'name their unit in the header, such as "start (min)".'
         )
+    if af and max(_end(span) - span.start for span in af) < MIN_EPISODE_S:
+        return [f"No AF lasts {MIN_EPISODE_S:.0f} s, from {af[0].where} on. Check the unit of the times."]
     return [f"{span.where}: this AF lasts under a second, and counts for nothing." for span in brief[:5]]
 
 

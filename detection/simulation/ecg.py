@@ -112,7 +112,8 @@ def _f_waves(random: np.random.Generator) -> Samples:
     frequency_hz = random.uniform(5.5, 7) + 0.9 * _band(0.1, 2.5, random).astype(np.float64)
     phase = 2 * np.pi * np.cumsum(frequency_hz) / RATE_HZ
     height_mv = 0.035 * (1 + 0.35 * _band(0.1, 1.5, random))
-    return (height_mv * (np.sin(phase) + 0.35 * np.sin(2 * phase))).astype(np.float32)
+    waves: Floats = height_mv * (np.sin(phase) + 0.35 * np.sin(2 * phase))
+    return waves.astype(np.float32)
 
 
 def _motion_bursts(subject: SimulatedSubject) -> Floats:

@@ -219,3 +219,9 @@ def test_annotations_that_are_cut_short_are_refused(data, tmp_path):
     (tmp_path / "201.atr").write_bytes((data / "mitdb" / "201.atr").read_bytes()[:2000])
     with pytest.raises(InputError, match="cut short"):
         read_references([tmp_path / "201.atr"])
+
+
+def test_a_start_that_nobody_annotated_is_left_out(data):
+    [reference] = read_references([data / "ltafdb" / "11.atr"])
+    assert reference.timeline(Placement(9e4, 128)).at([300, 700]).tolist() == [Rhythm.NOISE, Rhythm.AF]
+    assert "no rhythm label" in read_references([data / "ltafdb" / "64.atr"])[0].warnings[0]
