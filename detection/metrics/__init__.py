@@ -4,12 +4,14 @@ from detection.metrics.burden import BurdenAgreement, burden_agreement
 from detection.metrics.clock import ClockEstimate, align_beats, align_episodes, estimate_clock
 from detection.metrics.cohort import Agreement, Curves, agreement, class_scores, curves, predictive_values
 from detection.metrics.comparison import (
+    EpisodeMatches,
     Rules,
     Run,
     SegmentLabels,
     apply_rules,
     compare,
     compare_summary,
+    match_episodes,
     segment_labels,
     segment_runs,
 )
@@ -38,6 +40,7 @@ __all__ = [
     "Curves",
     "DetectorComparison",
     "EpisodeAgreement",
+    "EpisodeMatches",
     "Estimate",
     "Rules",
     "Run",
@@ -58,6 +61,7 @@ __all__ = [
     "curves",
     "episode_agreement",
     "estimate_clock",
+    "match_episodes",
     "mcnemar",
     "predictive_values",
     "proportion",

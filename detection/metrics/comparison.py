@@ -65,6 +65,21 @@ class Run(NamedTuple):
     segment_count: int
 
 
+class EpisodeMatches(NamedTuple):
+    """Each side's (start_s, end_s, af_s) rows, what became of each, and the counts that follow."""
+
+    reference: Floats
+    # Indexes `LENGTH_EDGES_S`.
+    length_class: Ints
+    # Whether any of it lies in compared time, here and in `scored`.
+    visible: Mask
+    detected: Mask
+    device: Floats
+    scored: Mask
+    confirmed: Mask
+    tally: Tally
+
+
 def apply_rules(reference: Timeline, duration_s: float, rules: Rules = DEFAULT_RULES) -> Timeline:
     """The reference as it is compared. Flutter remains only where the study leaves it out."""
     if rules.flutter != "exclude":
@@ -112,8 +127,7 @@ def compare(
     )
     if af_probability is not None:
         tally = replace(tally, probabilities=_histogram(device, labels, af_probability, duration_s))
-    skipped_s = LEARNING_S if rules.skip_first_five_minutes else 0.0
-    return tally + _score_episodes(device, reference, skipped_s)
+    return tally + match_episodes(device, reference, rules).tally
 
 
 def compare_summary(
@@ -225,26 +239,29 @@ def _histogram(device: Timeline, labels: SegmentLabels, af_probability: Floats, 
     return histogram
 
 
-def _score_episodes(device: Timeline, reference: Timeline, skipped_s: float) -> Tally:
-    """As ANSI/AAMI EC57: any overlap matches an episode."""
+def match_episodes(device: Timeline, reference: Timeline, rules: Rules = DEFAULT_RULES) -> EpisodeMatches:
+    """As ANSI/AAMI EC57: any overlap matches an episode. `reference` comes from `apply_rules`."""
+    skipped_s = LEARNING_S if rules.skip_first_five_minutes else 0.0
     scored = device.only(*_JUDGED).within(reference.only(*_JUDGED)).clip(skipped_s, np.inf)
     device_af, reference_af = scored.only(Rhythm.AF), reference.within(scored).only(Rhythm.AF)
     shared = device_af.within(reference_af)
     truth = np.array([e for e in reference.episodes() if e.end_s > skipped_s]).reshape(-1, 3)
     found = np.array(device.episodes()).reshape(-1, 3)
     length = np.searchsorted(LENGTH_EDGES_S, truth[:, 2] + TOLERANCE_S, side="right") - 1
-    visible = _touches(truth, reference_af)
-    return Tally(
+    visible, detected = _touches(truth, reference_af), _touches(truth, shared)
+    counted, confirmed = _touches(found, device_af), _touches(found, shared)
+    tally = Tally(
         reference_episodes=np.bincount(length[visible], minlength=len(LENGTH_EDGES_S)),
-        detected_episodes=np.bincount(length[_touches(truth, shared)], minlength=len(LENGTH_EDGES_S)),
-        device_episodes=int(_touches(found, device_af).sum()),
-        confirmed_episodes=int(_touches(found, shared).sum()),
+        detected_episodes=np.bincount(length[detected], minlength=len(LENGTH_EDGES_S)),
+        device_episodes=int(counted.sum()),
+        confirmed_episodes=int(confirmed.sum()),
         unreadable_episodes=int((~visible).sum()),
         scored_s=scored.covered_s,
         scored_device_af_s=device_af.af_s,
         scored_reference_af_s=reference_af.af_s,
         scored_shared_af_s=shared.af_s,
     )
+    return EpisodeMatches(truth, length, visible, detected, found, counted, confirmed, tally)
 
 
 def _touches(episodes: Floats, af: Timeline) -> Mask:

@@ -104,7 +104,7 @@ def _band(low_hz: float, high_hz: float, random: np.random.Generator) -> Samples
     frequency_hz = np.fft.rfftfreq(_LOOP, 1 / RATE_HZ)
     inside = (frequency_hz >= low_hz) & (frequency_hz <= high_hz)
     noise = np.fft.irfft(inside * np.exp(2j * np.pi * random.random(len(inside))))
-    return (noise / noise.std()).astype(np.float32)
+    return np.asarray(noise / float(noise.std()), np.float32)
 
 
 def _f_waves(random: np.random.Generator) -> Samples:
