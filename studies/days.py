@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ def day_spans(study: Study, recording: Recording) -> Iterator[DaySpan]:
     first = clock(study, recording, 0.0)
     if first is None:
         edges = grid(duration_s, DAY_S).tolist()
-        yield from (DaySpan(None, start_s, end_s) for start_s, end_s in zip(edges, edges[1:], strict=False))
+        yield from (DaySpan(None, start_s, end_s) for start_s, end_s in pairwise(edges))
         return
     day, start_s = first.date(), 0.0
     while start_s < duration_s:

@@ -62,6 +62,7 @@ def beats_key(recording: Recording) -> str:
     inputs = [
         [(file.name, file.sha256) for file in recording.files.all()],
         recording.options,
+        recording.reading_round,
         study.channel if recording.source == Source.DEVICE else "",
         study.beat_detector,
         # The default detector's version also covers how beats are found and measured.

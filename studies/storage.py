@@ -16,6 +16,7 @@ from django.core.files import File
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.core.files.uploadedfile import UploadedFile
 from django.core.files.uploadhandler import FileUploadHandler
+from django.db import connection
 
 from studies.errors import DiskFull, Refused
 from studies.models.recordings import StoredFile, original_key
@@ -46,7 +47,7 @@ class DurableStorage(FileSystemStorage):
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".{uuid4().hex}")
         try:
-            _link_or_copy(source, draft)
+            link_or_copy(source, draft)
             _flush(draft)
             draft.replace(target)
         finally:
@@ -54,7 +55,7 @@ class DurableStorage(FileSystemStorage):
         _flush(target.parent)
 
 
-def _link_or_copy(source: Path, target: Path) -> None:
+def link_or_copy(source: Path, target: Path) -> None:
     try:
         target.hardlink_to(source)
     except OSError:
@@ -97,7 +98,7 @@ def put(key: str, source: Path) -> None:
 def fetch(key: str, target: Path) -> None:
     """Give a stored file a place in the scratch folder, to be read only."""
     if isinstance(default_storage, DurableStorage):
-        _link_or_copy(Path(default_storage.path(key)), target)
+        link_or_copy(Path(default_storage.path(key)), target)
         return
     with default_storage.open(key) as source, target.open("wb") as copy:
         shutil.copyfileobj(source, copy, _BLOCK_BYTES)
@@ -108,9 +109,21 @@ def keys_under(prefix: str) -> Iterator[str]:
         folders, files = default_storage.listdir(prefix)
     except FileNotFoundError:
         return
-    yield from (str(PurePosixPath(prefix, name)) for name in files)
+    yield from (str(PurePosixPath(prefix, name)) for name in files if not name.startswith("."))
     for name in folders:
         yield from keys_under(str(PurePosixPath(prefix, name)))
+
+
+def delete_under(prefix: str) -> None:
+    for key in list(keys_under(prefix)):
+        default_storage.delete(key)
+
+
+def lock_original(sha256: str, shared: bool = False) -> None:
+    """Until the transaction ends, so that bytes are not deleted while a new row is coming to rely on them."""
+    with connection.cursor() as cursor:
+        # Two hex digits bound how many locks one transaction can hold.
+        cursor.execute(f"SELECT pg_advisory_xact_lock{'_shared' * shared}(1, %s)", [int(sha256[:2], 16)])
 
 
 @contextmanager
@@ -153,6 +166,7 @@ class Incoming:
     def keep(self) -> dict[str, Any]:
         """Store it, unless the same bytes are there already, and return the fields of a `StoredFile`."""
         key = original_key(self.sha256)
+        lock_original(self.sha256, shared=True)
         try:
             if not default_storage.exists(key):
                 require_room(0 if self.path.is_relative_to(scratch_root()) else self.size_bytes)

@@ -11,8 +11,11 @@ from detection.metrics import screening
 from detection.timeline import Rhythm
 from studies.comparisons import rebuild_comparisons
 from studies.days import day_spans
+from studies.flags import refresh_flags
 from studies.history import History, counted_analyses
 from studies.models import Analysis, Day, Episode, Outcome, Subject, Summary
+from studies.reports.basis import outdate_sign_off
+from studies.review.progress import rebuild_review
 
 # A date, or else the undated recording and the day's number within it.
 _DayKey = tuple[date | None, int | None, int]
@@ -29,6 +32,7 @@ def lock(*subjects: Subject) -> None:
 def summarise(subject: Subject) -> None:
     lock(subject)
     subject = Subject.objects.select_related("study").get(pk=subject.pk)
+    rebuild_review(subject)
     by_detector: dict[str, list[Analysis]] = defaultdict(list)
     for analysis in counted_analyses().filter(recording__subject=subject):
         by_detector[analysis.detector].append(analysis)
@@ -46,6 +50,8 @@ def summarise(subject: Subject) -> None:
             for part, episode in history.episodes
         )
     rebuild_comparisons(subject, histories)
+    refresh_flags(subject)
+    outdate_sign_off(subject)
 
 
 def _summary(subject: Subject, detector: str, history: History, reviewed: History | None) -> Summary:

@@ -3,6 +3,7 @@
 from django.urls import include, path
 
 _AREAS = (
+    "sign_in",
     "accounts",
     "tokens",
     "studies",

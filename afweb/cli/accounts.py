@@ -29,12 +29,8 @@ def token(args: Namespace) -> None:
 def user(args: Namespace) -> None:
     with connected():
         from studies.actions.accounts import issue_password, remove_codes
-        from studies.errors import REFUSALS, explain
 
-        try:
-            password = issue_password(username=args.user, email=args.email)
-        except REFUSALS as error:
-            raise CommandError(explain(error)) from error
+        password = issue_password(username=args.user, email=args.email)
         if args.remove_codes:
             remove_codes(user=find_user(args.user))
         print(f"Sign in as {args.user} with password {password}")

@@ -86,6 +86,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--short-only", action="store_true", help="take only small jobs, so that none waits")
 
+    command.add_argument(
+        "--check", action="store_true", help="run none; fail unless one is alive on this machine"
+    )
+
     add("migrate", "site:migrate", "bring the database up to date, after a backup")
     add("token", "accounts:token", "print a new API token").add_argument("user", metavar="USER")
 
@@ -103,6 +107,13 @@ def build_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--dry-run", action="store_true", help="show each recording's subject, and store nothing"
     )
+    command.add_argument(
+        "--subject-from",
+        choices=["auto", "folder", "top-folder", "name", "prefix"],
+        default="auto",
+        help="where in a file's path its subject's code is; default: enrolled codes, else a best guess",
+    )
+    command.add_argument("--source", choices=["device", "patch"], default="device", help="default: device")
     command.add_argument("--references", action="store_true", help="take .atr files as references")
     _reading_flags(command)
 

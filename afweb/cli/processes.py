@@ -1,11 +1,13 @@
 """`afweb serve` and `afweb worker`: the two long-running processes of every deployment."""
 
 import os
+import socket
 import sys
 import tempfile
 import warnings
 from argparse import Namespace
 
+from afweb.cli import CommandError
 from afweb.cli.site import setup_django
 from afweb.home import Home
 
@@ -41,7 +43,12 @@ def worker(args: Namespace) -> None:
     setup_django()
     from afweb.celery import app
     from studies.models import Lane
+    from studies.queries.services import worker_count
 
+    if args.check:
+        if not worker_count(socket.gethostname()):
+            raise CommandError("No worker on this machine has reached the broker lately.")
+        return
     # Celery's warning about root concerns pickled messages, which are never accepted.
     warnings.filterwarnings("ignore", "(?s).*superuser privileges")
     lanes = Lane.SHORT if args.short_only else ",".join(Lane.values)

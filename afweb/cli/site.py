@@ -26,7 +26,7 @@ def setup_django() -> None:
 @contextmanager
 def connected(create: bool = False) -> Iterator[None]:
     """Set Django up. An embedded site that is not running has its servers started for the while."""
-    from django.db import OperationalError, connections
+    from django.db import connections
 
     with ExitStack() as stack:
         if not uses_own_servers():
@@ -42,10 +42,27 @@ def connected(create: bool = False) -> Iterator[None]:
                 raise CommandError(str(error)) from error
         setup_django()
         stack.callback(connections.close_all)
-        try:
+        with explained():
             yield
-        except OperationalError as error:
-            raise CommandError(f"The database does not answer: {error}") from error
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turns the failures that an operator can mend into messages."""
+    from django.db import OperationalError
+
+    from studies.errors import REFUSALS, explain
+
+    try:
+        yield
+    except REFUSALS as error:
+        raise CommandError(explain(error)) from error
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise CommandError(str(error)) from error
+    except OperationalError as error:
+        raise CommandError(f"The database does not answer: {error}") from error
 
 
 def migrate(args: Namespace) -> None:
@@ -54,20 +71,28 @@ def migrate(args: Namespace) -> None:
         print("The database is up to date.")
 
 
-def upgrade() -> None:
-    """Apply any new migrations. A database that holds data is backed up first."""
-    from django.core.management import call_command
+def pending_migrations() -> bool:
     from django.db import connection
     from django.db.migrations.executor import MigrationExecutor
-
-    from afweb.backups import dump_before_upgrade
 
     executor = MigrationExecutor(connection)
     loader = executor.loader
     if any(app == "studies" for app, _ in loader.applied_migrations.keys() - loader.disk_migrations.keys()):
         raise CommandError("This database was written by a newer afweb. Install that version or a later one.")
-    if not executor.migration_plan(loader.graph.leaf_nodes()):
+    return bool(executor.migration_plan(loader.graph.leaf_nodes()))
+
+
+def upgrade(back_up: bool = True) -> None:
+    """Apply any new migrations. A database that holds data is backed up first; migrations never touch files."""
+    from django.core.management import call_command
+    from django.db import connection
+
+    from afweb.backups import default_path, write_backup
+
+    if not pending_migrations():
         return
-    if any(app == "studies" for app, _ in loader.applied_migrations):
-        print(f"Upgrading the database. Its earlier state is in {dump_before_upgrade()}", flush=True)
+    if back_up and "studies_study" in connection.introspection.table_names():
+        target = default_path("-before-upgrade.tar")
+        print(f"Upgrading the database. Its earlier state goes to {target}", flush=True)
+        write_backup(target, with_files=False)
     call_command("migrate", verbosity=0)

@@ -10,7 +10,7 @@ from argparse import Namespace
 from contextlib import ExitStack, suppress
 
 from afweb.cli import CommandError
-from afweb.cli.site import setup_django, upgrade
+from afweb.cli.site import explained, setup_django, upgrade
 from afweb.embedded import LOCK_PATIENCE_S, port_is_free, servers
 from afweb.embedded.service import Service, StartupError
 from afweb.home import Home, uses_own_servers
@@ -25,9 +25,9 @@ def up(args: Namespace) -> None:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     try:
-        with suppress(KeyboardInterrupt), ExitStack() as stack:
+        with suppress(KeyboardInterrupt), explained(), ExitStack() as stack:
             _watch(_start(stack, Home.from_environment(), args.port, args.demo))
-    except (StartupError, PermissionError) as error:
+    except StartupError as error:
         raise CommandError(str(error)) from error
 
 
@@ -80,7 +80,7 @@ def _announce_sign_in() -> None:
     if User.objects.exists():
         print("Sign in as before. `afweb user admin` gives admin a new one if you have lost the sign-in.")
     else:
-        password = issue_password(username="admin", is_staff=True)
+        password = issue_password(username="admin")
         print(f"Sign in as admin with password: {password}", flush=True)
     connection.close()
 

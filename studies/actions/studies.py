@@ -24,8 +24,10 @@ RESULT_SETTINGS = (
     "flutter",
     "comparison_segment_s",
     "skip_first_five_minutes",
+    "reviews_as_reference",
+    "double_reading",
 )
-SETTINGS = ("name", *RESULT_SETTINGS, "double_reading")
+SETTINGS = ("name", *RESULT_SETTINGS)
 
 
 @transaction.atomic

@@ -7,6 +7,7 @@ from django.db import transaction
 from studies import audit
 from studies.access import Access
 from studies.errors import Conflict, Refused
+from studies.flags import refresh_flags
 from studies.models import Subject
 
 DETAILS = ("site", "arm", "age", "sex", "enrolled_on", "covariates")
@@ -50,5 +51,7 @@ def edit_subject(*, access: Access, subject: Subject, **details: Any) -> Subject
         )
     subject.clean_fields()
     subject.save()
+    if "enrolled_on" in after:
+        refresh_flags(subject)
     audit.record(user=access.user, subject=subject, action="subject.edited", before=before, after=after)
     return subject

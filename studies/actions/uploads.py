@@ -12,6 +12,7 @@ from studies import audit
 from studies.access import Access
 from studies.actions.subjects import find_or_enrol
 from studies.errors import Conflict, Refused
+from studies.flags import refresh_flags
 from studies.jobs.queue import enqueue, requeue
 from studies.models import Job, Lane, Recording, RecordingFile, Source, Subject
 from studies.models.jobs import STUCK
@@ -43,6 +44,8 @@ def add_recording(
     options = {option: value for option, value in (options or {}).items() if value not in (None, "")}
     subject = find_or_enrol(access=access, code=code)
     lock(subject)
+    if Subject.objects.filter(pk=subject.pk, erased_at__isnull=False).exists():
+        raise Conflict(f"Subject {code} has just been erased.")
     if recording := _already_there(subject, files, source, options):
         add_files(access=access, recording=recording, files=files, options=options)
         return Added(recording, created=False)
@@ -63,6 +66,8 @@ def add_recording(
         **options,
     }
     audit.record(user=access.user, subject=subject, action="recording.uploaded", after=after)
+    refresh_flags(subject)
+    recording.refresh_from_db(fields=["flags"])
     return Added(recording, created=True)
 
 

@@ -1,5 +1,7 @@
 """Brings one recording's results into line with its files and its study's settings, doing only what is missing."""
 
+import json
+import re
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -10,7 +12,7 @@ from django.db.models import QuerySet
 from detection import recording as library
 from detection.beats import Beats, find_beats
 from detection.detectors import load_detector
-from detection.errors import MissingFile, NeedsInput, Unsupported
+from detection.errors import MissingFile, NeedsInput, Question, Unsupported
 from detection.pipeline import Result, classify
 from detection.timeline import Timeline, grid
 from studies import reading
@@ -72,11 +74,17 @@ def run(claim: Claim) -> None:
 def failed(job: Job, error: Exception) -> None:
     """Results from other files or settings must not pass for this attempt's."""
     recording = _locked(job)
-    recording.question = asdict(error.question) if isinstance(error, NeedsInput) else None
+    recording.question = _storable(error.question) if isinstance(error, NeedsInput) else None
     recording.missing_files = list(error.names) if isinstance(error, MissingFile) else []
     recording.save()
     _retire(recording.analyses.all())
     summarise(recording.subject)
+
+
+def _storable(question: Question) -> Any:
+    """Postgres's JSON has neither NaN nor NUL."""
+    text = re.sub(r"(?<!\\)((?:\\\\)*)\\u0000", r"\1", json.dumps(asdict(question)))
+    return json.loads(text, parse_constant=lambda _: None)
 
 
 def _locked(job: Job) -> Recording:

@@ -4,6 +4,8 @@ A ticket names no job, so one that is lost, late or delivered twice does no harm
 """
 
 import logging
+import os
+import socket
 import time
 
 import redis
@@ -19,6 +21,8 @@ log = logging.getLogger(__name__)
 TICK_S = 4.0
 # Each finished job sends a further ticket, so a few are enough to start any number.
 MAX_TICKETS = 16
+# Each live worker keeps a key that starts with this.
+WORKER_KEY = "afweb:worker:"
 
 
 @shared_task(name="afweb.work")
@@ -46,9 +50,11 @@ def broker() -> redis.Redis:
 
 def tick_for_ever() -> None:
     """Runs in a thread of every worker, so that no scheduler process has to stay alive."""
+    identity = f"{socket.gethostname()}:{os.getpid()}"
     while True:
         try:
             with broker() as client:
+                client.set(f"{WORKER_KEY}{identity}", "", ex=int(3 * TICK_S))
                 idle = [lane for lane in Lane if not client.llen(lane)]
         except redis.RedisError:
             idle = []

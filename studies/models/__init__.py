@@ -1,6 +1,6 @@
 from studies.models import freezes, references, reports, reviews, traces, uploads  # noqa: F401
 from studies.models.accounts import AuditEntry, Invitation, Membership, Token
-from studies.models.jobs import Job, Lane, Status
+from studies.models.jobs import Disposal, Job, Lane, Status
 from studies.models.recordings import Recording, RecordingFile, Source
 from studies.models.results import Analysis, Segment
 from studies.models.studies import Flutter, Study, Subject
@@ -10,6 +10,7 @@ __all__ = [
     "Analysis",
     "AuditEntry",
     "Day",
+    "Disposal",
     "Episode",
     "Flutter",
     "Invitation",

@@ -92,7 +92,7 @@ class AuditEntry(models.Model):
 
     at = models.DateTimeField(db_default=Now())
     # Empty for what concerns an account and not a study.
-    study = models.ForeignKey(Study, models.PROTECT, null=True, related_name="+")
+    study = models.ForeignKey(Study, models.PROTECT, null=True, related_name="+", db_index=False)
     user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     username = models.CharField(max_length=150, blank=True)
     subject_code = models.CharField(max_length=64, blank=True)
@@ -101,7 +101,7 @@ class AuditEntry(models.Model):
     after = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
 
     class Meta:
-        indexes = [models.Index(fields=["study", "-id"])]
+        indexes = [models.Index(fields=["study", "-id"]), models.Index(fields=["study", "action"])]
 
     def __str__(self) -> str:
         return self.action

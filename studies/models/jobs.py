@@ -70,3 +70,14 @@ class Job(models.Model):
     @property
     def pending(self) -> bool:
         return self.status in PENDING
+
+
+class Disposal(models.Model):
+    """Files to delete, now that their rows have been."""
+
+    job = models.OneToOneField(Job, models.PROTECT, related_name="disposal")
+    hashes = models.JSONField()
+    folders = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"disposal {self.pk}"

@@ -107,6 +107,9 @@ class Study(models.Model):
     skip_first_five_minutes = models.BooleanField(
         "Leave each recording's first five minutes out of episode statistics, as EC57 allows", default=False
     )
+    reviews_as_reference = models.BooleanField(
+        "Where a recording has no other reference, use what clinicians have settled", default=False
+    )
     double_reading = models.BooleanField(
         "Two clinicians review, blind to each other and to the reference", default=False
     )

@@ -3,7 +3,7 @@
 import redis
 from django.db import Error, connection
 
-from studies.jobs.tickets import broker
+from studies.jobs.tickets import WORKER_KEY, broker
 
 
 def database_answers() -> bool:
@@ -15,9 +15,10 @@ def database_answers() -> bool:
     return True
 
 
-def broker_answers() -> bool:
+def worker_count(host: str = "*") -> int | None:
+    """None when the broker does not answer."""
     try:
         with broker() as client:
-            return bool(client.ping())
+            return len(set(client.scan_iter(f"{WORKER_KEY}{host}:*")))
     except redis.RedisError:
-        return False
+        return None

@@ -1,13 +1,16 @@
 """Filters and tags that every template has."""
 
+from datetime import datetime
 from typing import Any
 from uuid import uuid4
 
 from django import template
 from django.template.context import Context
 from django.urls import reverse
+from django.utils.text import Truncator
 
 from studies import formats
+from studies.models import Study
 from studies.queries.progress import backlog
 
 register = template.Library()
@@ -33,6 +36,17 @@ def share(fraction: Any, digits: int = 1) -> str:
     """A fraction of one, as a percentage."""
     value = _number(fraction)
     return formats.percent(None if value is None else 100 * value, digits)
+
+
+@register.filter
+def moment(time: datetime | None, study: Study) -> str:
+    """In the study's zone."""
+    return formats.moment(time.astimezone(study.zone) if time else None)
+
+
+@register.filter
+def pairs(values: dict[str, Any]) -> str:
+    return "; ".join(f"{name}: {Truncator(dash(value)).chars(80)}" for name, value in values.items())
 
 
 @register.filter

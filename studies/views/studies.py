@@ -13,10 +13,12 @@ from django.urls import path
 
 from detection.metrics import proportion
 from studies.access import Access, memberships
+from studies.actions.corrections import forget_answer
 from studies.actions.studies import SETTINGS, change_settings, create_study
 from studies.models import Outcome, Study
 from studies.models.studies import detector_choices
 from studies.queries.progress import backlog
+from studies.queries.recordings import attention_count
 from studies.queries.subjects import STATES, SubjectFilter, state_counts, subject_rows, values_of
 from studies.roles import Can
 from studies.views.base import current_user, paged, posted, refusals_shown, show, study_view
@@ -75,6 +77,7 @@ def study(request: HttpRequest, access: Access) -> HttpResponse:
         access,
         "study",
         counts=counts,
+        attention_count=attention_count(access),
         af_yield=proportion(counts["positive"], counts["analysed"]),
         page=paged(request, subject_rows(access, wanted)),
         wanted=wanted,
@@ -101,6 +104,9 @@ def study_backlog(request: HttpRequest, access: Access) -> HttpResponse:
 
 @study_view(Can.MANAGE, ["GET", "POST"])
 def study_settings(request: HttpRequest, access: Access) -> HttpResponse:
+    if "forget" in request.POST:
+        forget_answer(access=access, layout=request.POST["forget"])
+        return redirect("settings", access.study.slug)
     form = SettingsForm(instance=copy(access.study), **posted(request))
     if form.is_valid():
         with refusals_shown(form):

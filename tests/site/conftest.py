@@ -10,6 +10,7 @@ from itertools import count
 import pytest
 from django.conf import settings
 from django.contrib.auth.models import User
+from django.db import connection
 from django.test import Client
 
 from afweb.embedded import servers
@@ -30,6 +31,13 @@ def django_db_modify_db_settings():
 
     with servers(settings.HOME):
         yield
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_setup, django_db_blocker):
+    """Tests that commit are cleaned up by truncating every table. `site` keeps the whole guard."""
+    with django_db_blocker.unblock(), connection.cursor() as cursor:
+        cursor.execute("DROP TRIGGER audit_is_never_truncated ON studies_auditentry")
 
 
 @pytest.fixture

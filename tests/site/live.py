@@ -5,8 +5,9 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
+import psutil
 import psycopg
 import requests
 
@@ -23,6 +24,12 @@ def eventually(probe, patience_s=180):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.2)
     return value
+
+
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 class Site:
@@ -51,6 +58,15 @@ class Site:
         self.process.terminate()
         return self.process.wait(90)
 
+    def processes(self, *words):
+        """Those of this site whose command line holds all the words."""
+        found = []
+        for process in psutil.Process(self.process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if all(word in " ".join(process.cmdline()) for word in words):
+                    found.append(process)
+        return found
+
     def is_healthy(self):
         try:
             return requests.get(f"{self.url}/healthz", timeout=30).ok
@@ -66,9 +82,20 @@ class Site:
         assert not (check and result.returncode), result.stdout + result.stderr
         return result
 
+    def connect(self):
+        return psycopg.connect((self.home.stored_settings() | self.environment)["AFWEB_DATABASE_URL"])
+
+    def holding(self, table):
+        """Whoever needs the table waits until this connection closes, so a test can act at just that point."""
+        connection = self.connect()
+        connection.execute(f"LOCK studies_{table}")
+        return connection
+
+    def waiting_count(self):
+        return len(self.sql("SELECT 1 FROM pg_locks WHERE NOT granted AND locktype = 'relation'"))
+
     def sql(self, statement, *values):
-        url = self.environment.get("AFWEB_DATABASE_URL") or self.home.stored_settings()["AFWEB_DATABASE_URL"]
-        with psycopg.connect(url) as connection:
+        with self.connect() as connection:
             cursor = connection.execute(statement, values or None)
             return cursor.fetchall() if cursor.description else None
 

@@ -1,0 +1,70 @@
+"""`afweb doctor`: one line for each check, and exit status 1 if any fails."""
+
+import shutil
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from afweb.cli.site import connected, pending_migrations
+
+# Room for a large upload, its unpacked copy, and Postgres's log.
+LOW_DISK_BYTES = 2 << 30
+
+
+class Finding(NamedTuple):
+    fine: bool
+    text: str
+
+
+def doctor(args: Namespace) -> int:
+    with connected():
+        failures = 0
+        for fine, text in _findings(args.quick):
+            print(f"{'ok  ' if fine else 'FAIL'} {text}", flush=True)
+            failures += not fine
+    return int(failures > 0)
+
+
+def _findings(quick: bool) -> Iterator[Finding]:
+    from studies.queries.queue import pending_job_count
+    from studies.queries.services import database_answers, worker_count
+    from studies.storage import scratch_root
+
+    free = shutil.disk_usage(scratch_root()).free
+    yield Finding(
+        free >= LOW_DISK_BYTES, f"Disk: {free / 2**30:.1f} GB free; keep at least {LOW_DISK_BYTES >> 30} GB."
+    )
+    workers = worker_count()
+    yield Finding(
+        workers is not None, "Broker: no answer. Start it." if workers is None else "Broker: answers."
+    )
+    if not database_answers():
+        yield Finding(False, "Database: no answer. Start it, or check AFWEB_DATABASE_URL.")
+        return
+    if pending_migrations():
+        yield Finding(False, "Database: from an earlier version. Run `afweb migrate`.")
+        return
+    yield Finding(True, "Database: answers, and is up to date.")
+    pending = pending_job_count()
+    yield Finding(
+        bool(workers) or not pending, f"Workers: {workers or 0} running, for {pending} waiting jobs."
+    )
+    yield from _files(quick)
+
+
+def _files(quick: bool) -> Iterator[Finding]:
+    from tqdm import tqdm
+
+    from studies.queries.files import fault_of, stored_files
+
+    files = stored_files()
+    faults = 0
+    for file in tqdm(files, unit="file", leave=False, disable=None):
+        if fault := fault_of(file, quick):
+            faults += 1
+            owner = f"{file._meta.verbose_name} {file.pk}"
+            yield Finding(False, f"Files: {file.key} ({owner}) {fault}. Copy it back from a backup.")
+    if not faults:
+        yield Finding(
+            True, f"Files: all {len(files):,} have their recorded {'size' if quick else 'SHA-256'}."
+        )

@@ -1,0 +1,45 @@
+"""How figures read, on pages, in reports and on the command line alike."""
+
+from datetime import datetime
+
+DASH = "–"
+
+
+def duration(seconds: float | None) -> str:
+    """The two largest units: "3 h 12 min"."""
+    if seconds is None:
+        return DASH
+    total = round(seconds)
+    if total < 60:
+        return f"{total} s"
+    if total < 3600:
+        return _pair(total // 60, "min", total % 60, "s")
+    minutes = round(seconds / 60)
+    if minutes < 48 * 60:
+        return _pair(minutes // 60, "h", minutes % 60, "min")
+    hours = round(seconds / 3600)
+    return _pair(hours // 24, "d", hours % 24, "h")
+
+
+def _pair(large: int, large_unit: str, small: int, small_unit: str) -> str:
+    return f"{large} {large_unit} {small} {small_unit}" if small else f"{large} {large_unit}"
+
+
+def percent(value_pct: float | None, digits: int = 1) -> str:
+    """A little AF never reads as none."""
+    if value_pct is None:
+        return DASH
+    step = 10.0**-digits
+    return f"<{step:.{digits}f}%" if 0 < value_pct < step / 2 else f"{value_pct:.{digits}f}%"
+
+
+def elapsed(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def moment(clock: datetime | None, elapsed_s: float | None = None) -> str:
+    """A clock time in its own zone, or else the time since the recording's start."""
+    if clock is None:
+        return DASH if elapsed_s is None else elapsed(elapsed_s)
+    return f"{clock.day} {clock:%b %Y, %H:%M:%S}"
