@@ -1,0 +1,55 @@
+"""Where each subject's report stands."""
+
+from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Subquery, Value, When
+
+from studies.access import Access
+from studies.models import Recording, Source, Subject
+from studies.models.reports import ReportState, SignOff
+from studies.queries.subjects import with_summaries
+
+
+def standing_sign_offs() -> QuerySet[SignOff]:
+    """Those that are up to date. An upload counts against one at once, before it has been analysed."""
+    later = Recording.objects.filter(
+        subject=OuterRef("subject"),
+        source=Source.DEVICE,
+        exclusion_reason="",
+        uploaded_at__gt=OuterRef("signed_at"),
+    )
+    return SignOff.objects.filter(~Exists(later), outdated_at=None)
+
+
+def with_sign_off(subjects: QuerySet[Subject]) -> QuerySet[Subject]:
+    """Adds `report_state`, and `signed_at` and `signed_by_name` of the latest signature."""
+    signatures = SignOff.objects.filter(subject=OuterRef("pk"))
+    found: QuerySet[Subject] = subjects.annotate(
+        report_state=Case(
+            When(Exists(standing_sign_offs().filter(subject=OuterRef("pk"))), Value(ReportState.SIGNED)),
+            When(Exists(signatures), Value(ReportState.OUTDATED)),
+            default=Value(ReportState.UNSIGNED),
+        ),
+        signed_at=Subquery(signatures.values("signed_at")[:1]),
+        signed_by_name=Subquery(signatures.values("signer")[:1]),
+    )
+    return found
+
+
+def _reported(access: Access) -> QuerySet[Subject]:
+    return with_sign_off(with_summaries(access)).filter(Q(summary__isnull=False) | Q(signed_at__isnull=False))
+
+
+def report_rows(access: Access, state: str = "", search: str = "") -> QuerySet[Subject]:
+    """Subjects with an analysis or a signature."""
+    found = _reported(access).select_related("summary").filter(code__icontains=search.strip())
+    return found.filter(Q(report_state=state)) if state in ReportState.values else found
+
+
+def report_counts(access: Access) -> dict[str, int]:
+    counts = {state: Count("pk", filter=Q(report_state=state)) for state in ReportState.values}
+    return _reported(access).aggregate(all=Count("pk"), **counts)
+
+
+def readable_sign_offs(access: Access, subject: Subject) -> QuerySet[SignOff]:
+    """Those whose PDF this member may open: a blind reader gets none that shows the reference."""
+    found = subject.sign_offs.all()
+    return found if access.can["see_reference"] else found.filter(shows_reference=False)

@@ -1,0 +1,1 @@
+"""A subject's report. The page and the PDF both show what `overview` and `details` compute from a `Basis`."""

@@ -1,0 +1,209 @@
+"""The part of a report that needs every beat and some of the signal, and so is kept once it is made."""
+
+import json
+from typing import Any, TypedDict
+
+import numpy as np
+
+from detection.formats import duration
+from detection.rates import PAUSE_S
+from detection.timeline import SEGMENT_S
+from studies.charts import report as charts
+from studies.reports import cache, strips
+from studies.reports.axis import Axis
+from studies.reports.basis import Basis
+from studies.reports.choice import choose
+from studies.reports.content import Chart, Strip, Table, Value, cell, value
+from studies.reports.heart import DENSITY_REACH_BPM, Group, Heart, Pause, measure
+from studies.reports.places import Places
+from studies.traces import TraceNotReady
+
+TREND_POINTS = 340
+LISTED_PAUSES = 10
+
+
+class Details(TypedDict):
+    rates: Table | None
+    pause_counts: list[Value]
+    pauses: Table | None
+    trend: Chart | None
+    strips: list[Strip]
+    strips_caption: str
+    tachogram: Chart | None
+    poincare: list[Chart]
+    # Why the strips have no signal yet, or empty.
+    incomplete: str
+
+
+def details(basis: Basis) -> Details:
+    if kept := cache.read(basis.subject, cache.DETAILS, basis.fingerprint):
+        found: Details = json.loads(kept)
+        return found
+    made = _Maker(basis).make()
+    if not made["incomplete"]:
+        cache.write(basis.subject, cache.DETAILS, basis.fingerprint, json.dumps(made).encode())
+    return made
+
+
+class _Maker:
+    def __init__(self, basis: Basis) -> None:
+        self.basis, self.parts = basis, basis.history.parts
+        self.heart: Heart = measure(basis.history)
+        self.axis, self.places = Axis(basis.history), Places(basis.history)
+
+    def make(self) -> Details:
+        drawn, incomplete = self._strips()
+        groups = self.heart.groups
+        sampled = [group for group in groups if len(group.sample)]
+        return Details(
+            rates=self._rates() if groups else None,
+            pause_counts=self._pause_counts() if groups else [],
+            pauses=self._pauses(),
+            trend=self._trend() if sum(len(group.cells.part) for group in groups) > 2 else None,
+            strips=drawn,
+            strips_caption=self._strips_caption(),
+            tachogram=self._tachogram(sampled) if sampled else None,
+            poincare=[self._poincare(sampled), *map(self._density, sampled)] if sampled else [],
+            incomplete=incomplete,
+        )
+
+    def _strips(self) -> tuple[list[Strip], str]:
+        choices, incomplete = choose(self.basis, self.heart), ""
+        try:
+            drawn = [strips.draw(self.basis, choice, with_signal=True) for choice in choices]
+        except TraceNotReady as error:
+            drawn = [strips.draw(self.basis, choice, with_signal=False) for choice in choices]
+            incomplete = str(error)
+        return [strip for strip in drawn if strip], incomplete
+
+    def _strips_caption(self) -> str:
+        if not any(part.recording.channels for part in self.parts):
+            return "There is no ECG to show, so each strip is the intervals around its moment."
+        return (
+            "Each shows 7 s less baseline wander, with the beat intervals in ms. Below it is up to a minute of "
+            f"context, where a solid bar marks {self.basis.term} and a dotted one unreadable time."
+        )
+
+    def _name(self, group: Group) -> str:
+        return f"{'In' if group.is_af else 'Out of'} {self.basis.term}"
+
+    def _rates(self) -> Table:
+        rows = []
+        for group in self.heart.groups:
+            cells, rate_bpm = group.cells, group.cells.rate_bpm
+            slowest, fastest = (
+                self._at(f"{rate_bpm[index]:.0f} bpm", float(cells.time_s[index]), int(cells.part[index]))
+                for index in (rate_bpm.argmin(), rate_bpm.argmax())
+            )
+            mean = cell(f"{60 * cells.beats.sum() / cells.seconds.sum():.0f} bpm")
+            rows.append([cell(self._name(group)), slowest, mean, fastest])
+        return Table(headings=["", "Slowest 30 s", "Mean", "Fastest 30 s"], rows=rows)
+
+    def _at(self, text: str, time_s: float, index: int) -> Value:
+        part = self.parts[index]
+        return cell(text, self.places.moment(time_s, part), self.places.link(time_s, part))
+
+    def _pause_counts(self) -> list[Value]:
+        def count(label: str, pauses: list[Pause], more: str) -> Value:
+            if not pauses:
+                return value(label, "None", "in readable signal")
+            longest = pauses[0]
+            remark = (
+                f"longest {longest.length_s:.1f} s, {self.places.moment(longest.start_s, longest.part)}{more}"
+            )
+            return value(label, f"{len(pauses):,}", remark, self.places.link(longest.start_s, longest.part))
+
+        unsure = any(pause.part.recording.kind != "ecg" for pause in self.heart.pauses)
+        more = "; with no ECG, a missed beat looks the same" if unsure else ""
+        counts = [count(f"Pauses over {PAUSE_S:g} s", self.heart.pauses, more)]
+        if possible := self.heart.possible_pauses:
+            counts.append(count("Possible pauses", possible, "; counted as unreadable, so check the ECG"))
+        return counts
+
+    def _pauses(self) -> Table | None:
+        """A single pause has its strip, and needs no list."""
+        kinds = [(p, "Pause") for p in self.heart.pauses] + [
+            (p, "Possible pause") for p in self.heart.possible_pauses
+        ]
+        if len(kinds) < 2:
+            return None
+        rows = [
+            [
+                cell(f"{pause.length_s:.1f} s"),
+                cell(
+                    self.places.moment(pause.start_s, pause.part),
+                    href=self.places.link(pause.start_s, pause.part),
+                ),
+                cell(kind),
+            ]
+            for pause, kind in sorted(kinds[:LISTED_PAUSES], key=lambda pair: -pair[0].length_s)
+        ]
+        return Table(headings=["Length", "Start", "Kind"], rows=rows)
+
+    def _time_axis(self) -> dict[str, Any]:
+        return charts.labelled(self.axis.title, (0.0, self.axis.length_s), self.axis.ticks())
+
+    def _trend(self) -> Chart:
+        width_s = SEGMENT_S * np.ceil(self.axis.length_s / TREND_POINTS / SEGMENT_S)
+        means, ranges = [], []
+        for group in self.heart.groups:
+            order = np.argsort(group.cells.time_s)
+            times_s, rate_bpm = group.cells.time_s[order], group.cells.rate_bpm[order]
+            positions = self.axis.position(times_s)
+            first = np.flatnonzero(np.diff(positions // width_s, prepend=-1))
+            beats, seconds = (
+                np.add.reduceat(c[order], first) for c in (group.cells.beats, group.cells.seconds)
+            )
+            mean_bpm, starts_s = 60 * beats / seconds, times_s[first].tolist()
+            words = [
+                f"{bpm:.0f} bpm, {self.places.moment(t)}" for bpm, t in zip(mean_bpm, starts_s, strict=True)
+            ]
+            links = [self.places.link(time_s) for time_s in starts_s]
+            x = positions[first] if width_s == SEGMENT_S else (positions[first] // width_s + 0.5) * width_s
+            means.append(charts.Series(self._name(group), group.is_af, x, mean_bpm, words, links))
+            ranges.append(np.array([edge.reduceat(rate_bpm, first) for edge in (np.minimum, np.maximum)]))
+        caption = f"Each dot is the mean of {duration(width_s)}"
+        caption += (
+            "." if width_s == SEGMENT_S else ", and its band runs from the slowest to the fastest 30 s."
+        )
+        figure = charts.trend_figure(means, ranges, float(width_s), self._time_axis())
+        return Chart(title="Heart rate trend", caption=caption, figure=figure)
+
+    def _tachogram(self, groups: list[Group]) -> Chart:
+        series = []
+        for group in reversed(groups):
+            times_s, rr_s, _ = group.sample.T
+            links = [self.places.link(time_s) for time_s in times_s.tolist()]
+            series.append(
+                charts.Series(
+                    self._name(group), group.is_af, self.axis.position(times_s), 1000 * rr_s, (), links
+                )
+            )
+        caption = "A sample of the readable beats. A regular rhythm is a thin line, and AF a broad band."
+        return Chart(
+            title="RR intervals", caption=caption, figure=charts.tachogram_figure(series, self._time_axis())
+        )
+
+    def _poincare(self, groups: list[Group]) -> Chart:
+        series = []
+        for group in groups:
+            times_s, rr_s, next_s = group.sample[:: 1 + len(group.sample) // 1000].T
+            links = [self.places.link(time_s) for time_s in times_s.tolist()]
+            series.append(
+                charts.Series(self._name(group), group.is_af, 1000 * rr_s, 1000 * next_s, (), links)
+            )
+        caption = "Each interval against the next."
+        return Chart(title="Poincaré plot", caption=caption, figure=charts.poincare_figure(series))
+
+    def _density(self, group: Group) -> Chart:
+        caption = (
+            "All beats. AF makes a cloud."
+            if group.is_af
+            else "All beats. A regular rhythm makes a dot, and ectopy spokes."
+        )
+        figure = charts.density_figure(group.density, DENSITY_REACH_BPM, group.is_af)
+        return Chart(
+            title=f"Density {'in' if group.is_af else 'out of'} {self.basis.term}",
+            caption=caption,
+            figure=figure,
+        )

@@ -1,0 +1,205 @@
+"""The finding in a sentence, and the figures behind it."""
+
+from collections import Counter
+
+from django.urls import reverse
+
+from detection.formats import DASH, duration, percent
+from detection.timeline import Rhythm, Timeline
+from studies.history import History
+from studies.models import Outcome
+from studies.models.references import Comparison
+from studies.reports.basis import Basis
+from studies.reports.content import Finding, Table, Value, cell, counted, value
+from studies.reports.places import Places
+
+_SIGNALS = {"ppg": "a pulse wave (PPG)", "rr": "beat intervals"}
+
+
+def strip_counts(history: History) -> tuple[int, int, int]:
+    """How many strips show AF, how many are readable, and how many there are."""
+    rhythms = Counter(part.counted.rhythm() for part in history.parts if part.recording.is_strip)
+    return rhythms[Rhythm.AF], rhythms.total() - rhythms[Rhythm.NOISE], rhythms.total()
+
+
+def exact_burden(burden_pct: float | None) -> str:
+    """To one decimal even where that hides a little AF, since programs read it from the PDF."""
+    text = percent(burden_pct)
+    return f"{text} (0.0% to one decimal)" if text.startswith("<") else text
+
+
+def finding(basis: Basis) -> Finding:
+    history = basis.history
+    headline, rest, remarks = _of_strips(basis) if basis.strips_only else _of_wear(basis)
+    if not basis.by_ecg and history.timeline.analysable_s:
+        parts = [part for part, _ in history.episodes] or history.parts
+        signals = " and ".join(sorted({_SIGNALS[part.recording.kind] for part in parts}))
+        if history.episodes:
+            remarks.insert(0, f"It was seen in {signals}, and only an ECG can confirm AF.")
+        else:
+            remarks.insert(0, f"This rests on {signals}, with no ECG.")
+    if history.outcome != basis.own.outcome:
+        remarks.append("The clinicians' review changed the outcome; the detector's own figures are below.")
+    return Finding(history.outcome, headline, rest, " ".join(remarks))
+
+
+def _of_wear(basis: Basis) -> tuple[str, str, list[str]]:
+    history, timeline = basis.history, basis.history.timeline
+    burden = (
+        f"burden {exact_burden(timeline.burden_pct)} in {duration(timeline.analysable_s)} of analysable time"
+    )
+    af_strips, readable_strips, _ = strip_counts(history)
+    remarks = []
+    if readable_strips:
+        remarks.append(
+            f"That includes {basis.term} in {af_strips} of {counted(readable_strips, 'readable strip')}."
+        )
+    if flutter_s := timeline.seconds(Rhythm.FLUTTER):
+        remarks.append(f"Review found {duration(flutter_s)} of flutter, which is not counted as AF.")
+    if history.outcome == Outcome.POSITIVE:
+        return "AF found" if basis.by_ecg else "Irregular rhythm that needs an ECG", f": {burden}.", remarks
+    if history.outcome == Outcome.NEGATIVE:
+        return f"No {basis.term} found", f": {burden}.", remarks
+    if not timeline.analysable_s:
+        rest = (
+            f": none of the {duration(timeline.covered_s)} recorded could be analysed, so there is no burden."
+        )
+        return "Inconclusive", rest, ["Check the sensor's contact and record again."]
+    return (
+        "Inconclusive",
+        f": no {basis.term} was seen ({burden}), but too little was readable.",
+        [_short(basis)],
+    )
+
+
+def _of_strips(basis: Basis) -> tuple[str, str, list[str]]:
+    history, timeline = basis.history, basis.history.timeline
+    af_count, readable_count, count = strip_counts(history)
+    readable = counted(readable_count, "readable strip")
+    if not readable_count:
+        rest = ": the strip is unreadable." if count == 1 else f": none of the {count} strips is readable."
+        return "Inconclusive", rest, ["Check the sensor's contact and record again."]
+    share = (
+        f"{basis.title_term} made up {exact_burden(timeline.burden_pct)} of the {duration(timeline.analysable_s)} "
+        "analysed, but spot checks cannot measure a burden."
+    )
+    if history.outcome == Outcome.POSITIVE:
+        headline = "AF" if basis.by_ecg else "Irregular rhythm that needs an ECG"
+        return f"{headline} in {af_count} of {readable}", ".", [share]
+    if history.outcome == Outcome.NEGATIVE:
+        return f"No {basis.term} in {readable}", ".", [share]
+    return (
+        "Inconclusive",
+        f": no {basis.term} in {readable}, but too little was readable.",
+        [_short(basis), share],
+    )
+
+
+def _short(basis: Basis) -> str:
+    return (
+        f"{_analysable_share(basis.history.timeline)} of the recorded time was analysable, and the study asks "
+        f"for {basis.study.min_analysable_pct:g}%."
+    )
+
+
+def _analysable_share(timeline: Timeline) -> str:
+    return percent(100 * timeline.analysable_s / timeline.covered_s if timeline.covered_s else None)
+
+
+def key_figures(basis: Basis, history: History) -> list[Value]:
+    """Of the reviewed history or the detector's own, under the same labels."""
+    places, timeline = Places(history), history.timeline
+    page = reverse("subject", args=[basis.study.slug, basis.subject.code])
+    recordings = reverse("subject_recordings", args=[basis.study.slug, basis.subject.code])
+    spans_s = [(part.offset_s + e.start_s, part.offset_s + e.end_s) for part, e in history.episodes]
+    first = value(f"Time to first {basis.term}", DASH)
+    longest = value("Longest episode", DASH)
+    if spans_s:
+        start_s = spans_s[0][0]
+        # Between recordings that have no dates, only the recorded time is known.
+        wait_s = start_s if history.dated else timeline.clip(0.0, start_s).covered_s
+        first = value(first["label"], duration(wait_s), places.moment(start_s), places.link(start_s))
+        start_s, end_s = max(spans_s, key=lambda span: span[1] - span[0])
+        longest = value(
+            longest["label"], duration(end_s - start_s), places.moment(start_s), places.link(start_s)
+        )
+    readable = timeline.only(Rhythm.NORMAL, Rhythm.AF, Rhythm.OTHER, Rhythm.FLUTTER)
+    analysable = value(
+        "Analysable time",
+        duration(timeline.analysable_s),
+        f"{_analysable_share(timeline)} of the time recorded",
+        places.link(float(readable.start_s[0]) if len(readable) else 0.0),
+    )
+    if basis.strips_only:
+        af_count, readable_count, count = strip_counts(history)
+        share = f"{exact_burden(timeline.burden_pct)} of analysable time" if readable_count else ""
+        return [
+            value(f"Strips with {basis.term}", af_count, share, f"{page}#calendar"),
+            value("Readable strips", readable_count, f"of {count} recorded", f"{page}#calendar"),
+            first,
+            analysable,
+        ]
+    episodes = reverse("subject_episodes", args=[basis.study.slug, basis.subject.code])
+    episodes = (episodes if history is basis.history else f"{episodes}?of=detector") if spans_s else ""
+    in_af = f"{duration(timeline.af_s)} of {basis.term}" if timeline.analysable_s else ""
+    burden = "AF burden" if basis.by_ecg else "Burden"
+    shortest = f"of {duration(basis.study.min_episode_s)} or more"
+    return [
+        value(burden, percent(timeline.burden_pct), in_af, episodes),
+        value("Episodes", f"{len(spans_s):,}" if timeline.analysable_s else DASH, shortest, episodes),
+        longest,
+        first,
+        analysable,
+        value(
+            "Wear time", duration(timeline.covered_s), counted(len(history.parts), "recording"), recordings
+        ),
+    ]
+
+
+def reference_timeline(basis: Basis) -> Timeline:
+    """On the history's axis. Empty when no reference gives times."""
+    placed = {reference.recording_id: reference.timeline for reference in basis.references}
+    whole = Timeline.from_rows()
+    for part in reversed(basis.own.parts):
+        if part.recording.pk in placed:
+            whole = whole.overlay(placed[part.recording.pk].shift(part.offset_s))
+    return whole
+
+
+def side_by_side(basis: Basis, shown: list[Value], comparison: Comparison | None) -> Table | None:
+    """The figures after review, the detector's own and the reference's, where there is more than one set."""
+    columns = {"After review": shown} if basis.has_review else {}
+    columns["Detector"] = key_figures(basis, basis.own) if basis.has_review else shown
+    count = 2 if basis.strips_only else 3
+    rows = [
+        [cell(name), *figures[:count], figures[-1 if basis.strips_only else -2]]
+        for name, figures in columns.items()
+    ]
+    headings = ["", *(figure["label"] for figure in rows[0][1:])]
+    for row in rows:
+        # Dates are among the key figures already, but the share of time is a strip's only burden.
+        row[1:] = [
+            cell(c["text"], c["remark"] if basis.strips_only and c is row[1] else "", c["href"])
+            for c in row[1:]
+        ]
+    if comparison:
+        rows.append([cell("Reference"), *_reference_figures(basis, comparison)])
+    return Table(headings=headings, rows=rows) if len(rows) > 1 else None
+
+
+def _reference_figures(basis: Basis, comparison: Comparison) -> list[Value]:
+    href = reverse("subject_agreement", args=[basis.study.slug, basis.subject.code])
+    compared = cell(duration(comparison.compared_s), "compared")
+    labels = [r.label or r.timeline.rhythm().word for r in basis.references if r.label or len(r.timeline)]
+    if basis.strips_only:
+        if not labels:
+            return [cell(DASH), cell(DASH), compared]
+        return [cell(labels.count("af"), href=href), cell(len(labels) - labels.count("noise")), compared]
+    burden = cell(percent(comparison.reference_burden_pct), href=href)
+    timeline = reference_timeline(basis)
+    if not len(timeline):
+        if comparison.reference_burden_pct is None and labels:
+            burden = cell("AF" if "af" in labels else "No AF", "a label only", href)
+        return [burden, cell(DASH), cell(DASH), compared]
+    lengths_s = [episode.end_s - episode.start_s for episode in timeline.episodes()]
+    return [burden, cell(f"{len(lengths_s):,}"), cell(duration(max(lengths_s, default=None))), compared]

@@ -1,0 +1,129 @@
+"""A report as a PDF: signed and kept, or made from the data as it is now."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from django.conf import settings
+from django.core.files.storage import default_storage
+from django.utils import timezone
+
+from detection.timeline import Rhythm
+from studies.charts.base import COLOURS
+from studies.charts.svg import figure_svg
+from studies.errors import Conflict
+from studies.models import Study, Subject
+from studies.models.reports import SignOff
+from studies.queries.reports import standing_sign_offs
+from studies.reports import cache
+from studies.reports.basis import Basis
+from studies.reports.content import Chart
+from studies.reports.details import Details, details
+from studies.reports.overview import Overview, overview
+from studies.reports.typesetting import typeset
+
+# In a chart's pixels, of which the page has four to the millimetre.
+FULL_WIDTH, THIRD_WIDTH = 720, 230
+
+
+class Pdf(NamedTuple):
+    content: bytes
+    # None for one that is not signed.
+    sign_off: SignOff | None = None
+
+
+def when(study: Study, at: datetime) -> str:
+    wall = at.astimezone(study.zone)
+    return f"{wall.day} {wall:%b %Y, %H:%M %Z}"
+
+
+def stored(sign_off: SignOff) -> Pdf:
+    with default_storage.open(sign_off.key) as file:
+        return Pdf(file.read(), sign_off)
+
+
+def current_pdf(subject: Subject, with_reference: bool) -> Pdf:
+    """The signed one while it is up to date, and else one that says that it is not reviewed."""
+    signed = standing_sign_offs().filter(subject=subject).first()
+    if signed and (with_reference or not signed.shows_reference):
+        return stored(signed)
+    basis = Basis.load(subject)
+    if not basis.own.parts:
+        raise Conflict(
+            f"Subject {subject.code} has no analysed recording, so there is no report yet. "
+            + (
+                "Try again when the analysis has finished."
+                if basis.pending
+                else "Their page says what to do."
+            )
+        )
+    summary, earlier = overview(basis, with_reference), subject.sign_offs.first()
+    status = "No clinician has signed this report. Its findings are not a diagnosis."
+    if earlier and not signed:
+        status += f" The one signed on {when(basis.study, earlier.signed_at)} is out of date."
+    heading = _heading(subject) | {"signature": None, "status": status}
+    key = hashlib.sha256(json.dumps([basis.fingerprint, heading, summary]).encode()).hexdigest()
+    part = cache.pdf_part(with_reference)
+    if kept := cache.read(subject, part, key):
+        return Pdf(kept)
+    more = details(basis)
+    content = _render(basis.study, heading, summary, more, timezone.now())
+    # One that lacks its signal is kept under no key: a batch must not wait for it, and nobody is sent it again.
+    cache.write(subject, part, "" if more["incomplete"] else key, content)
+    return Pdf(content)
+
+
+def signed_pdf(basis: Basis, more: Details, signer: str, conclusion: str, at: datetime) -> bytes:
+    signature = {"signer": signer, "at": when(basis.study, at), "conclusion": conclusion}
+    heading = _heading(basis.subject) | {"signature": signature, "status": ""}
+    return _render(basis.study, heading, overview(basis, basis.signs_reference), more, at)
+
+
+def _heading(subject: Subject) -> dict[str, Any]:
+    facts = [
+        "" if subject.age is None else f"{subject.age} years",
+        subject.sex,
+        subject.site and f"Site {subject.site}",
+        subject.arm and f"Arm {subject.arm}",
+        "Withdrawn" if subject.withdrawn_at else "",
+    ]
+    return {
+        "code": subject.code,
+        "facts": [fact for fact in facts if fact],
+        "study": subject.study.name,
+        "simulated": subject.study.simulated,
+        "site_url": settings.SITE_URL,
+    }
+
+
+def _render(
+    study: Study, heading: Mapping[str, Any], summary: Overview, more: Details, at: datetime
+) -> bytes:
+    drawn = {
+        "timeline": _drawn(summary["timeline"], FULL_WIDTH, _rows_height(summary["timeline"], 24)),
+        "days": [_drawn(chart, FULL_WIDTH, _rows_height(chart, 19)) for chart in summary["days"]],
+        "patterns": [_drawn(chart, THIRD_WIDTH, 160) for chart in summary["patterns"]],
+        "trend": _drawn(more["trend"], FULL_WIDTH, 180),
+        "tachogram": _drawn(more["tachogram"], FULL_WIDTH, 190),
+        "poincare": [_drawn(chart, THIRD_WIDTH, 225) for chart in more["poincare"]],
+    }
+    made = f"Made by afweb {version('afweb')} on {when(study, at)}"
+    colours = {rhythm.word: COLOURS[rhythm] for rhythm in Rhythm}
+    return typeset({**heading, **summary, **more, **drawn, "made": made, "colours": colours})
+
+
+def _rows_height(chart: Chart | None, row_height: int) -> int:
+    return 58 + row_height * len(chart["figure"]["layout"]["yaxis"]["tickvals"]) if chart else 0
+
+
+def _drawn(chart: Chart | None, width: int, height: int) -> dict[str, str] | None:
+    if chart is None:
+        return None
+    return {
+        "title": chart["title"],
+        "caption": chart["caption"],
+        "svg": figure_svg(chart["figure"], width, height),
+    }

@@ -1,0 +1,166 @@
+// Lays out a report. All of its text arrives as JSON strings, which Typst prints and never interprets.
+#let d = json(bytes(sys.inputs.document))
+#let (ink, muted, rule, accent) = ("#1b2733", "#55626f", "#d3dae1", "#14607f").map(rgb)
+#let af = rgb(d.colours.af)
+#let signed = d.signature != none
+
+#set document(title: "Rhythm report: " + d.code, author: "afweb", date: none)
+#set text(font: ("FiraGO", "Noto Sans CJK SC"), size: 9pt, fill: ink, ligatures: false, number-width: "tabular")
+#set par(leading: 0.55em, spacing: 0.8em)
+#set block(spacing: 3mm)
+// A long code or address would run off the page.
+#show regex("[!-~]{36,}"): it => it.text.clusters().map(box).join()
+#show heading: it => block(above: 5.5mm, below: 2.2mm, sticky: true, width: 100%, inset: (bottom: 1.4mm),
+  stroke: (bottom: 0.5pt + rule), text(size: 10.5pt, fill: accent, it.body))
+
+#let small(body) = text(size: 7.5pt, fill: muted, weight: "regular", body)
+#let linked(href, body) = if href == "" { body } else { link(d.site_url + href, body) }
+#let picture(svg, alt) = image(bytes(svg), format: "svg", width: 100%, alt: alt)
+#let badge(body, solid: false) = box(inset: (x: 2.2mm, y: 1.4mm), radius: 1mm, stroke: 0.8pt + if solid { accent } else { ink },
+  fill: if solid { accent }, text(weight: "bold", fill: if solid { white } else { ink }, body))
+#let panel(colour, body) = block(width: 100%, inset: (x: 4mm, y: 3mm), fill: colour.lighten(93%), stroke: (left: 1.2mm + colour), body)
+
+// The text is 180 mm wide, as a strip is, so that ECG paper prints true to size.
+#set page(paper: "a4", margin: (x: 15mm, top: 17mm, bottom: 17mm),
+  header: context if counter(page).get().first() > 1 {
+    small[Subject #d.code #h(1fr) #if d.simulated [Simulated data · ]#if signed [Signed] else [Not reviewed]]
+  },
+  footer: context small[Research software, not a medical device. #d.made. #h(1fr) Page #counter(page).display("1 of 1", both: true)])
+
+#let shown(it, bold: false) = {
+  linked(it.href, text(weight: if bold { "bold" } else { "regular" }, it.text))
+  if it.remark != "" { [ ]; small(it.remark) }
+}
+
+#let listing(it, columns: auto) = table(
+  columns: if columns == auto { (auto,) + (1fr,) * (it.headings.len() - 1) } else { columns },
+  inset: (left: 0mm, right: 5mm, y: 1.5mm),
+  stroke: (x, y) => if y > 0 { (top: 0.4pt + rule) },
+  table.header(..it.headings.map(small)),
+  ..it.rows.map(row => row.enumerate().map(((n, one)) => shown(one, bold: n == 0))).flatten())
+
+#let pairs(values) = grid(columns: (36mm, 1fr), row-gutter: 2.2mm,
+  ..values.map(it => (text(fill: muted, it.label), shown(it))).flatten())
+
+#let chart(it) = if it != none {
+  block(breakable: false, above: 5.5mm, {
+    heading(it.title)
+    picture(it.svg, it.title)
+    if it.caption != "" { block(above: 1mm, small(it.caption)) }
+  })
+}
+
+#let chart-row(charts) = if charts.len() > 0 {
+  block(breakable: false, above: 5.5mm, grid(columns: (1fr,) * 3, column-gutter: 3.75mm, ..charts.map(chart)))
+}
+
+#let mark(it) = {
+  let colour = rgb(d.colours.at(it.rhythm))
+  let strong = it.rhythm in ("af", "flutter")
+  linked(it.href, box(inset: (x: 1mm, y: 0.9mm), radius: 0.6mm, baseline: 0.9mm,
+    fill: if strong { colour } else if it.rhythm != "noise" { colour.lighten(65%) },
+    stroke: if it.rhythm == "noise" { (paint: muted, thickness: 0.4pt, dash: "dashed") },
+    text(size: 6.5pt, fill: if strong { white } else { ink })[#it.text #text(weight: "bold", it.sign)]))
+}
+
+#grid(columns: (1fr, auto), column-gutter: 6mm, align: (left, right),
+  {
+    text(size: 10.5pt, fill: accent, weight: "bold")[Heart rhythm report]
+    block(above: 2.6mm, text(size: 19pt, weight: "bold")[Subject #d.code])
+    block(above: 2.6mm, text(fill: muted, (d.study, ..d.facts).join(" · ")))
+  },
+  stack(dir: ltr, spacing: 2mm, ..if d.simulated { (badge[Simulated data],) },
+    if signed { badge(solid: true)[Signed] } else { badge[Not reviewed] }))
+
+#v(1mm)
+#let tone = (positive: af, negative: accent).at(d.finding.outcome, default: muted)
+#panel(tone, {
+  text(size: 12.5pt, text(weight: "bold", fill: tone, d.finding.headline) + d.finding.rest)
+  if d.finding.remark != "" { block(above: 2.4mm, d.finding.remark) }
+  for caution in d.cautions { block(above: 2.4mm, strong(caution)) }
+})
+
+#grid(columns: (1fr,) * if d.key_figures.len() == 4 { 4 } else { 3 }, inset: (x: 3mm, y: 2.4mm), stroke: 0.5pt + rule,
+  ..d.key_figures.map(it => stack(spacing: 1.7mm, text(size: 8pt, fill: muted, it.label),
+    linked(it.href, text(size: 14pt, weight: "bold", it.text)), small(it.remark))))
+
+#if d.side_by_side != none { listing(d.side_by_side) }
+#if d.reference != "" { block(above: 1.5mm, small(d.reference)) }
+
+= Clinician's conclusion
+#if signed {
+  block(d.signature.conclusion)
+  block(text(fill: muted)[Signed by #text(fill: ink, weight: "bold", d.signature.signer) on #d.signature.at. Rhythm review: #lower(d.review).])
+} else [*Not reviewed.* #d.status]
+
+#chart(d.timeline)
+
+#if d.calendar != none {
+  heading[Calendar of strips]
+  block(sticky: true, d.calendar.key.sorted(key: it => it.name).map(it => mark(it + (text: "", href: "")) + [ ] + small(it.name)).join(h(4mm)))
+  if d.calendar.weeks.len() > 0 {
+    table(columns: (1fr,) * 7, stroke: 0.4pt + rule, inset: 1.2mm,
+      table.header(..("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun").map(small)),
+      ..d.calendar.weeks.flatten().map(day => table.cell(breakable: false, {
+        set par(leading: 0.7mm)
+        small(day.label)
+        block(above: 1.2mm, day.marks.map(mark).join([ ]))
+      })))
+  }
+  if d.calendar.undated.len() > 0 { block(small[With no date: ] + d.calendar.undated.map(mark).join([ ])) }
+}
+
+#if d.rates != none {
+  block(breakable: false, above: 5.5mm, {
+    heading[Heart rate and pauses]
+    listing(d.rates, columns: (36mm, 1fr, auto, 1fr))
+    grid(columns: (36mm, 1fr), row-gutter: 2.2mm, ..d.pause_counts.map(it => (strong(it.label), shown(it))).flatten())
+  })
+}
+#chart(d.trend)
+#for days in d.days { chart(days) }
+#chart-row(d.patterns)
+
+#if d.strips.len() > 0 {
+  heading[Strips]
+  block(sticky: true, small(d.strips_caption))
+  if d.incomplete != "" { block(sticky: true, strong(d.incomplete)) }
+  for it in d.strips {
+    block(breakable: false, above: 4mm, {
+      grid(columns: (1fr, auto), column-gutter: 4mm, align: (left, right + bottom),
+        [#strong(it.title) #h(1.5mm) #it.moment #h(1.5mm) #small(it.remark)], small(it.scale))
+      block(above: 1.4mm, linked(it.href, picture(it.svg, it.title)))
+    })
+  }
+}
+
+#chart(d.tachogram)
+#chart-row(d.poincare)
+
+#if d.episodes != none {
+  let count = d.episodes.rows.len()
+  heading(if count < d.episode_count [The #count longest of #d.episode_count episodes] else [Episodes])
+  listing(d.episodes, columns: (auto, auto, auto, 1fr, auto))
+}
+#if d.pauses != none {
+  heading[Longest pauses]
+  listing(d.pauses)
+}
+#if d.paf_scores.len() > 0 {
+  heading[Experimental: signs of paroxysmal AF]
+  pairs(d.paf_scores)
+}
+#if d.other_detectors != none {
+  heading[All detectors, before review]
+  listing(d.other_detectors, columns: (auto, 1fr, auto, auto))
+}
+#if d.warnings.len() > 0 {
+  heading[Warnings]
+  list(..d.warnings)
+}
+
+#block(breakable: false, above: 5.5mm, {
+  heading[How this report was made]
+  pairs(d.method)
+  block(small(d.definitions))
+})

@@ -1,0 +1,28 @@
+"""Reports as downloads, for pages and the API alike."""
+
+from collections.abc import Iterator
+
+from django.http import HttpResponse, StreamingHttpResponse
+from django.utils.http import content_disposition_header
+
+from studies.models import Study, Subject
+from studies.reports.pdf import Pdf
+
+
+def pdf_response(subject: Subject, pdf: Pdf) -> HttpResponse:
+    state = (
+        f"signed-{pdf.sign_off.signed_at.astimezone(subject.study.zone):%Y-%m-%d}"
+        if pdf.sign_off
+        else "not-reviewed"
+    )
+    headers = _saved_as(f"{subject.code}-{state}.pdf")
+    return HttpResponse(pdf.content, content_type="application/pdf", headers=headers)
+
+
+def zip_response(study: Study, chunks: Iterator[bytes]) -> StreamingHttpResponse:
+    headers = _saved_as(f"{study.slug}-reports.zip")
+    return StreamingHttpResponse(chunks, content_type="application/zip", headers=headers)
+
+
+def _saved_as(name: str) -> dict[str, str]:
+    return {"Content-Disposition": content_disposition_header(True, name) or "attachment"}
