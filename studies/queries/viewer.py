@@ -9,8 +9,8 @@ import numpy as np
 from django.http import Http404
 from django.urls import reverse
 
+from detection import formats
 from detection.timeline import SEGMENT_S, Rhythm, Timeline
-from studies import formats
 from studies.access import Access
 from studies.history import History, reviewed_timeline
 from studies.models import Analysis, Outcome, Recording, Source

@@ -57,7 +57,7 @@ export function ticks(start_s, end_s, count) {
 }
 
 function tickText(wall_s, step_s) {
-  if (!isDated()) return step_s >= 3600 ? duration(wall_s) : timeText(wall_s, false);
+  if (!isDated()) return step_s >= 3600 ? duration(wall_s).replace("0 s", "0 h") : timeText(wall_s, false);
   if (step_s < 60) return timeText(wall_s, true);
   return wall_s % DAY_S ? timeText(wall_s, true).slice(0, 5) : dateText(wall_s);
 }

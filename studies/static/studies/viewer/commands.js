@@ -3,7 +3,7 @@ import { toggleCalipers } from "./calipers.js";
 import { cancel, decide, newSpan, setEdge, tick, tickOpen, undo } from "./decide.js";
 import { keyOf, target } from "./items.js";
 import { ecgLayout } from "./layout.js";
-import { goTo, keepCursorInView, moveCursor, shift, showItem, stepBeat, stepItem } from "./navigate.js";
+import { goTo, keepCursorInView, moveCursor, shift, showItem, stepBeat, stepItem, stepRecording } from "./navigate.js";
 import { AF, FLUTTER, NOISE, NORMAL, OTHER } from "./rhythms.js";
 import { link, stepSetting } from "./settings.js";
 import { byId, changed, state } from "./store.js";
@@ -67,6 +67,8 @@ const MOVES = {
   "Shift PageDown": () => shift(DAY_S),
   Home: () => goTo(0),
   End: () => goTo(state.recording.duration_s),
+  d: () => stepRecording(1),
+  "Shift d": () => stepRecording(-1),
   j: () => stepItem(1),
   k: () => stepItem(-1),
   b: () => goToEdge(0),

@@ -5,7 +5,7 @@ import { FILTERS } from "./filters.js";
 import { BAND, BOX_MM, HEAD, MM, ecgLayout } from "./layout.js";
 import { drawLeads, isCalibrated } from "./leads.js";
 import { blank, box, bracket, colour, level, shade, text, timeLabels, upright } from "./paint.js";
-import { AF, FLUTTER, WORDS, lanes, readable, rhythmName, spansBetween } from "./rhythms.js";
+import { AF, FLUTTER, WORDS, lanes, lineCount, readable, rhythmName, spansBetween } from "./rhythms.js";
 import { byId, setText, state } from "./store.js";
 import { beatsBetween, signalTiles } from "./tiles.js";
 
@@ -25,11 +25,11 @@ export function drawEcg() {
   for (const row of layout.rows) {
     drawGrid(context, row, layout.gridHeight);
     shade(context, row, row.top, layout.gridHeight);
+    bracket(context, row, row.top, layout.gridHeight);
+    drawCursor(context, row, layout.gridHeight);
     if (hasSignal) drawLeads(context, layout, row, arrived);
     drawBeats(context, row, hasSignal ? 0 : layout.gridHeight);
     drawBands(context, row, row.top + layout.gridHeight + 1);
-    bracket(context, row, row.top, layout.gridHeight);
-    drawCursor(context, row, layout.gridHeight);
     drawCalipers(context, layout, row);
   }
   const complete = arrived.length === tiles.length && !state.loading;
@@ -67,22 +67,25 @@ function drawBeats(context, row, stemHeight) {
 }
 
 function drawBands(context, row, top) {
-  lanes().forEach(([name, timeline], i) => {
+  lanes().forEach(([name, timeline, i]) => {
     for (const [start_s, end_s, rhythm] of spansBetween(timeline, row.start_s, row.end_s)) {
       const [left, width] = [row.x(start_s), row.x(end_s) - row.x(start_s)];
       const dark = rhythm === AF || rhythm === FLUTTER;
+      box(context, colour("paper"), left, top + i * BAND, width, BAND - 1);
       box(context, colour(WORDS[rhythm]), left, top + i * BAND, width, BAND - 1, dark ? 1 : 0.55);
       const label = `${name}: ${rhythmName(rhythm)}`;
       if (context.measureText(label).width + 8 > width) continue;
       text(context, label, left + 4, top + (i + 0.5) * BAND, "left", colour(dark ? "paper" : "ink"));
     }
   });
-  timeLabels(context, { ...row, end_s: Math.min(row.end_s, state.recording.duration_s) }, top + lanes().length * BAND);
+  timeLabels(context, { ...row, end_s: Math.min(row.end_s, state.recording.duration_s) }, top + lineCount() * BAND);
 }
 
 function drawCursor(context, row, height) {
   if (state.cursor_s < row.start_s || state.cursor_s > row.end_s) return;
-  for (let y = 0; y < height - 3; y += 8) upright(context, colour("accent"), row.x(state.cursor_s), row.top + y, 4);
+  const x = row.x(state.cursor_s);
+  for (let y = 0; y < height - 3; y += 8) upright(context, colour("accent"), x, row.top + y, 4);
+  context.fill(new Path2D(`M${x} ${row.top + height - 8}l6 8h-12z`));
 }
 
 function showFault(fault) {

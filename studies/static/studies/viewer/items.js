@@ -49,7 +49,7 @@ export function target() {
   const here = current?.recording_id === state.recording.id ? current.edges_s : null;
   const ticked = state.ticked.size ? state.review.items.filter((item) => state.ticked.has(keyOf(item))) : [];
   if (ticked.length) return { items: ticked, edges_s: here, words: `${ticked.length} ticked` };
-  if (here) return { items: [current], edges_s: here, words: `${kindOf(current)}: ${extent(here)}` };
+  if (here) return { items: [current], edges_s: here, words: `${kindOf(current)}: ${state.data.strip ? "this strip" : extent(here)}` };
   if (state.data.strip) return { items: [], edges_s: [0, state.recording.duration_s], moved: true, words: "This strip" };
   return { items: [], words: "" };
 }

@@ -1,6 +1,6 @@
 // Where each time lies on the ECG, and which times the tachogram shows.
 import { GUTTER, timeAxis } from "./paint.js";
-import { lanes } from "./rhythms.js";
+import { lineCount } from "./rhythms.js";
 import { byId, clamp, state } from "./store.js";
 
 // CSS pixels in a millimetre.
@@ -12,7 +12,13 @@ export const LEAD_IN = 10 * MM;
 export const HEAD = 20;
 export const BAND = 14;
 const TIMES = 18;
-const MAX_STRIP_ROWS = 4;
+const MAX_STRIP_ROWS = 6;
+// A lead's lane is the highest of these that lets the page fit the screen.
+const LANES_MM = [40, 35, 30, 25, 20];
+// What the toolbars, overview and tachogram take of the screen's height, and what they take above a strip.
+const [ABOVE, ABOVE_STRIP] = [360, 250];
+// The site's own heading, which is scrolled away only when it must be.
+const HEADING = 140;
 
 export function shownLeads() {
   const all = state.data.channels.map((channel, index) => ({ ...channel, index }));
@@ -25,11 +31,14 @@ export function ecgLayout() {
   const row_s = (boxes * BOX_MM) / speed;
   const laneCount = Math.max(shownLeads().length, 1);
   const needed = Math.ceil(state.recording.duration_s / row_s - 0.01) || 1;
-  const suitable = laneCount > 2 ? 1 : state.data.strip ? MAX_STRIP_ROWS : 3 - laneCount;
+  const room = innerHeight - (state.data.strip ? ABOVE_STRIP : ABOVE);
+  const heightWith = (lane_mm) => Math.ceil(HEAD + laneCount * lane_mm * MM + lineCount() * BAND + TIMES);
+  const suitable = state.data.strip ? clamp(Math.floor(room / heightWith(20)), 1, MAX_STRIP_ROWS) : clamp(Math.floor(room / heightWith(30)), 1, 3);
   const rowCount = Math.min(Number(wanted) || suitable, needed);
-  const laneHeight = MM * (rowCount * laneCount > 3 ? 20 : rowCount > 1 || laneCount > 2 ? 25 : 35);
+  const lane_mm = LANES_MM.find((height_mm) => rowCount * heightWith(height_mm) <= room - HEADING) ?? (rowCount * heightWith(25) <= room ? 25 : 20);
+  const laneHeight = lane_mm * MM;
   const gridHeight = laneCount * laneHeight;
-  const rowHeight = Math.ceil(HEAD + gridHeight + lanes().length * BAND + TIMES);
+  const rowHeight = heightWith(lane_mm);
   const rows = Array.from({ length: rowCount }, (_, i) => ({
     ...timeAxis(state.from_s + i * row_s, state.from_s + (i + 1) * row_s, LEAD_IN, LEAD_IN + boxes * BOX_MM * MM),
     top: i * rowHeight + HEAD,

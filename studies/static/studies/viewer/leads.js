@@ -1,6 +1,6 @@
 // Draws the signal itself on one row of the grid.
 import { filtered } from "./filters.js";
-import { LEAD_IN, MM, shownLeads } from "./layout.js";
+import { HEAD, LEAD_IN, MM, shownLeads } from "./layout.js";
 import { colour, text } from "./paint.js";
 import { clamp, state } from "./store.js";
 
@@ -46,7 +46,7 @@ export function drawLeads(context, layout, row, tiles) {
     if (calibrated) drawPulse(context, top + layout.laneHeight - 5 * MM, scale);
     context.save();
     context.beginPath();
-    context.rect(row.left, row.top, row.right - row.left, layout.gridHeight);
+    context.rect(row.left, row.top - HEAD, row.right - row.left, HEAD + layout.gridHeight);
     context.clip();
     for (const part of parts) drawPiece(context, row, part, y);
     context.restore();

@@ -8,10 +8,11 @@ import { isOpen, itemsBetween, mayDecide, ordered, target } from "./items.js";
 import { followView, goTo, keepCursorInView, setPage, show, showItem } from "./navigate.js";
 import { drawOverview } from "./overview.js";
 import { listenToPointer } from "./pointer.js";
+import { AF, rhythmName } from "./rhythms.js";
 import { MODE, keepUp, takeState } from "./session.js";
 import { drawSettings, readSettings } from "./settings.js";
 import { drawSide } from "./side.js";
-import { byId, changed, onChange, setText, state } from "./store.js";
+import { byId, clamp, onChange, setText, state } from "./store.js";
 import { drawTachogram } from "./tachogram.js";
 
 const backToTrace = () => byId("ecg").focus({ preventScroll: true });
@@ -19,9 +20,21 @@ const backToTrace = () => byId("ecg").focus({ preventScroll: true });
 function drawTools() {
   byId("decide").hidden = !mayDecide();
   byId("selecting").hidden = !maySelect();
-  byId("cancel").hidden = !state.span && !state.ticked.size;
-  setText(byId("target"), target().words || "No episode in view");
+  byId("new-span").hidden = Boolean(state.span || state.ticked.size);
+  byId("cancel").hidden = !byId("new-span").hidden;
+  const { items, words } = target();
+  setText(byId("target"), words || "No episode in view");
+  // Where the detector found no AF, "Confirm" would read as agreeing with it.
+  const proposed = items.some((item) => item.kind === "episode");
+  setText(byId("confirm").firstChild, proposed ? "Confirm" : rhythmName(AF));
+  setText(byId("reject").firstChild, proposed ? "Reject" : "Not AF");
   setText(byId("measure"), measurement());
+}
+
+// On a low screen the site's heading gives way.
+function revealEcg() {
+  const hidden = byId("ecg").parentElement.getBoundingClientRect().bottom + 4 - innerHeight;
+  scrollBy(0, clamp(hidden, 0, byId("viewer").getBoundingClientRect().top - 4));
 }
 
 function openAt(query) {
@@ -79,6 +92,7 @@ for (const id of ["overview", "tachogram", "ecg"]) listenToPointer(byId(id));
 document.addEventListener("keydown", onKey);
 byId("viewer").addEventListener("click", onClick);
 new ResizeObserver(keepCursorInView).observe(byId("ecg").parentElement);
-addEventListener("resize", changed);
+addEventListener("resize", keepCursorInView);
+requestAnimationFrame(revealEcg);
 backToTrace();
 keepUp();

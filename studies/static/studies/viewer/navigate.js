@@ -92,6 +92,12 @@ export async function showItem(item) {
   if (next && state.data.channels.length) signalTiles(next.start_s - 5, next.start_s + 20, recordingOf(next));
 }
 
+export function stepRecording(direction) {
+  const { recordings } = state.data;
+  const next = recordings[recordings.indexOf(state.recording) + direction];
+  if (next) show(next, 0);
+}
+
 export function stepItem(direction) {
   const items = ordered();
   if (state.current) return showItem(items[items.indexOf(state.current) + direction]);

@@ -86,8 +86,8 @@ export function bracket(context, axis, top, height) {
   if (state.span) box(context, colour("accent"), left, top, right - left, height, 0.14);
   box(context, colour("accent"), left, top, right - left, 2);
   for (const time_s of edges_s.filter((edge_s) => edge_s >= axis.start_s && edge_s <= axis.end_s)) {
-    upright(context, colour("accent"), axis.x(time_s), top, height, 2);
-    upright(context, colour("accent"), axis.x(time_s), top, 11, 8);
+    upright(context, `${colour("accent")}70`, axis.x(time_s), top, height, 2);
+    if (!state.data.strip) upright(context, colour("accent"), axis.x(time_s), top, 11, 8);
   }
 }
 

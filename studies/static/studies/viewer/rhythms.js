@@ -37,10 +37,14 @@ export function readable(beats) {
   return beats.slice(1).map((time_s, i) => !(noise[lowerBound(ends, beats[i])]?.[0] < time_s));
 }
 
-// [name, timeline] for each band that is drawn under a trace.
+// Each account of the rhythm, as [name, timeline, line]. Under the ECG, the review covers the detector on one line.
 export function lanes() {
   const { data, review } = state;
-  const found = [["Detector", data.detected], ...review.readings.map((reading, i) => [`Reader ${i + 1}`, reading])];
-  if (review.seat !== "onlooker" || review.layer[0].length) found.push([review.seat === "reader" ? "You" : "Review", review.layer]);
-  return data.reference ? [...found, ["Reference", data.reference]] : found;
+  const own = [["Detector", data.detected, 0]];
+  if (review.seat !== "onlooker" || review.layer[0].length) own.push([review.seat === "reader" ? "You" : "Review", review.layer, 0]);
+  const others = review.readings.map((reading, i) => [`Reader ${i + 1}`, reading]);
+  if (data.reference) others.push(["Reference", data.reference]);
+  return [...own, ...others.map((lane, i) => [...lane, i + 1])];
 }
+
+export const lineCount = () => lanes().at(-1)[2] + 1;

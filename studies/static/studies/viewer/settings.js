@@ -66,6 +66,7 @@ export function drawSettings() {
   }
   if (!state.loading) fill(byId("recording"), data.recordings.map((one) => [one.id, recordingLabel(one)]), String(data.id));
   for (const control of document.querySelectorAll("[data-needs-signal]")) control.hidden = !data.channels.length;
+  byId("zoom").hidden = data.strip;
   byId("invert").ariaPressed = Boolean(settings.invert);
   byId("calipers").ariaPressed = Boolean(state.calipers);
   byId("notes").hidden = !data.notes.length;
