@@ -9,7 +9,13 @@ from detection.timeline import SEGMENT_S, TOLERANCE_S, Rhythm, Timeline, grid
 
 PAUSE_S = 3.0
 # Any longer and a stretch without beats is far more likely a lost signal than a heart that stood still.
-MAX_POSSIBLE_PAUSE_S = 15.0
+MAX_GAP_S = 15.0
+# Unreadable time is marked in cells of a few seconds, so it reaches a little beyond a gap.
+GAP_MARGIN_S = 6.0
+# How far a QRS complex reaches from its peak, and by when the T wave is over.
+QRS_S, T_WAVE_S = 0.12, 0.5
+# Of a QRS complex's steepest slope. P waves that are not conducted stay below it, and artefact does not.
+QUIET_SHARE = 0.35
 # A rate from fewer seconds of intervals follows single premature or missed beats.
 MIN_RATE_S = 10.0
 
@@ -63,10 +69,30 @@ def pauses(times_s: Floats, readable: Mask) -> Floats:
     return np.column_stack([times_s[index], times_s[index + 1]])
 
 
-def possible_pauses(times_s: Floats, readable: Mask) -> Floats:
-    """Long intervals that count as unreadable, though the intervals on both sides of them are readable."""
-    alone = ~readable & np.append(False, readable[:-1]) & np.append(readable[1:], False)
-    return pauses(times_s, alone & (np.diff(times_s) <= MAX_POSSIBLE_PAUSE_S))
+def brief_gaps(times_s: Floats, readable: Mask) -> Floats:
+    """(n, 2) spans of long intervals that count as unreadable, with readable ones close by on both sides.
+
+    A heart that stands still looks like a lost signal to a beat detector, so any of these may be a pause.
+    """
+    gaps_s = pauses(times_s, ~readable & (np.diff(times_s) <= MAX_GAP_S))
+    starts_s = np.concatenate([[-np.inf], times_s[:-1][readable], [np.inf]])
+    after = np.searchsorted(starts_s, gaps_s[:, 0])
+    near = (gaps_s[:, 0] - starts_s[after - 1] <= GAP_MARGIN_S) & (
+        starts_s[after] - gaps_s[:, 1] <= GAP_MARGIN_S
+    )
+    return np.asarray(gaps_s[near])
+
+
+def is_quiet(times_s: Floats, values: Floats, gap_s: tuple[float, float]) -> bool:
+    """Whether a lead is alive in a gap between two beats, and far smaller there than those beats are."""
+    start_s, end_s = gap_s
+    inside = values[(times_s > start_s + T_WAVE_S) & (times_s < end_s - QRS_S)]
+    beats = [values[np.abs(times_s - beat_s) <= QRS_S] for beat_s in gap_s]
+    if min(map(len, [inside, *beats])) < 2:
+        return False
+    # Slopes, so that a wandering baseline does not count. A missing sample makes them NaN, and the answer no.
+    steepest = [np.abs(np.diff(part)).max() for part in (inside, *beats)]
+    return bool(0 < steepest[0] < QUIET_SHARE * np.min(steepest[1:]))
 
 
 def runs_of(chosen: Mask, length: int) -> Ints:

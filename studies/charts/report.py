@@ -11,8 +11,9 @@ from detection.timeline import Rhythm
 from studies.charts.base import ACCENT, COLOURS, INK, Figure, axis, figure, plain
 
 # Dots in the pale blue of the timelines would be lost, and in a darker one would look like AF's in grey.
-OUT_OF_AF = "#5fa3cc"
-SQUARE_HEIGHT = 280
+OUT_OF_AF = "#6fb0d6"
+SQUARE_HEIGHT = 300
+MAX_BAR_LABELS = 4
 
 
 class Bar(NamedTuple):
@@ -52,18 +53,27 @@ def labelled(title: str, span: tuple[float, float], ticks: dict[float, str], **m
     return axis(title, range=list(span), tickvals=list(ticks), ticktext=list(ticks.values()), **more)
 
 
-def bar_figure(bars: Sequence[Bar], title: str, counts: bool = False, max_labels: int = 6) -> Figure:
-    heights = [bar.height or 0 for bar in bars]
+def burden_figure(bars: Sequence[Bar]) -> Figure:
+    """A dash tells time that could not be analysed from time without AF."""
+    ticks = {float(n): bars[n].label for n in range(0, len(bars), ceil(len(bars) / MAX_BAR_LABELS))}
+    y = scale("Burden (%)", 0, max(bar.height or 0 for bar in bars))
+    return _bar_figure(bars, ["–" if bar.height is None else "" for bar in bars], ticks, y)
+
+
+def histogram_figure(bars: Sequence[Bar], title: str, edge_names: Sequence[str]) -> Figure:
+    ticks = {number + 0.5: name for number, name in enumerate(edge_names)}
+    y = scale(title, 0, max(bar.height or 0 for bar in bars), least_step=1)
+    return _bar_figure(bars, [f"{bar.height:,}" if bar.height else "" for bar in bars], ticks, y)
+
+
+def _bar_figure(bars: Sequence[Bar], texts: list[str], ticks: dict[float, str], y: dict[str, Any]) -> Figure:
     trace = {
         "type": "bar",
         "x": list(range(len(bars))),
-        "y": heights,
-        "width": 0.75,
+        "y": [bar.height or 0 for bar in bars],
+        "width": 0.85,
         "marker": {"color": COLOURS[Rhythm.AF]},
-        # A dash tells time that could not be analysed from time without AF.
-        "text": [
-            "–" if bar.height is None else f"{bar.height:,}" if counts and bar.height else "" for bar in bars
-        ],
+        "text": texts,
         "textposition": "outside",
         "constraintext": "none",
         "cliponaxis": False,
@@ -71,9 +81,8 @@ def bar_figure(bars: Sequence[Bar], title: str, counts: bool = False, max_labels
         "hovertext": [plain(bar.words) for bar in bars],
         "customdata": [bar.link for bar in bars],
     }
-    ticks = {float(n): bars[n].label for n in range(0, len(bars), ceil(len(bars) / max_labels))}
-    x = labelled("", (-0.6, len(bars) - 0.4), ticks, showgrid=False, fixedrange=True, tickangle=0)
-    return figure([trace], height=230, xaxis=x, yaxis=scale(title, 0, max(heights), least_step=float(counts)))
+    x = labelled("", (-0.5, len(bars) - 0.5), ticks, showgrid=False, fixedrange=True, tickangle=0)
+    return figure([trace], height=230, xaxis=x, yaxis=y)
 
 
 def _dots(series: Series, size: float, **more: Any) -> dict[str, Any]:
@@ -83,7 +92,7 @@ def _dots(series: Series, size: float, **more: Any) -> dict[str, Any]:
         "name": series.name,
         "x": series.x.round(1).tolist(),
         "y": series.y.round().tolist(),
-        "marker": {"color": series.colour, "size": size},
+        "marker": {"color": series.colour, "size": size, "symbol": "square" if series.is_af else "circle"},
         "hoverinfo": "text" if series.words else "y",
         "hovertext": [plain(words) for words in series.words],
         "customdata": list(series.links),

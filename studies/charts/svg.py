@@ -65,8 +65,7 @@ def figure_svg(figure: Figure, width: float, height: float) -> str:
 def _frame(layout: dict[str, Any], width: float, height: float) -> Frame:
     x, y = layout["xaxis"], layout["yaxis"]
     left = LETTER * max(len(unescape(text)) for text in y["ticktext"]) + (24 if y["title"]["text"] else 6)
-    lines = 1 + max((text.count("<br>") for text in x["ticktext"]), default=0)
-    bottom = height - 6 - 13 * lines - (15 if x["title"]["text"] else 0)
+    bottom = height - 19 - (15 if x["title"]["text"] else 0)
     top = 22 if layout.get("showlegend") or "scaleanchor" in y else 14
     right = width - (48 if "annotations" in layout else 14)
     if "scaleanchor" in y:
@@ -97,9 +96,8 @@ def _labels(layout: dict[str, Any], frame: Frame, width: float) -> Iterator[str]
     if x.get("showline"):
         yield f'<path d="{frame.box(*frame.x_range, *frame.y_range)}" stroke="{x["linecolor"]}" fill="none"/>'
     for position, label in zip(x["tickvals"], x["ticktext"], strict=True):
-        for number, line in enumerate(label.split("<br>"), start=1):
-            half = LETTER * len(line) / 2
-            yield _text(min(max(frame.x(position), half), width - half), frame.bottom + 13 * number + 1, line)
+        half = LETTER * len(label) / 2
+        yield _text(min(max(frame.x(position), half), width - half), frame.bottom + 14, label)
     for position, label in zip(y["tickvals"], y["ticktext"], strict=True):
         yield _text(frame.left - 5, frame.y(position) + 4, label.strip(), "end")
     yield _text((frame.left + frame.right) / 2, frame.bottom + 29, x["title"]["text"], colour=MUTED)
@@ -115,11 +113,11 @@ def _legend(traces: list[Trace], frame: Frame) -> Iterator[str]:
     x = frame.left
     listed = [trace for trace in traces if trace.get("showlegend", True)]
     for trace in sorted(listed, key=lambda trace: trace.get("legendrank", 0)):
-        # As in the chart, a bar's thickness tells it from the others without colour.
-        half = 7 * trace.get("width", 0.6)
-        yield from _filled(
-            f"M{x} {9 - half}h{14 if trace['type'] == 'bar' else 2 * half}v{2 * half}H{x}z", trace
-        )
+        if trace["type"] == "bar":
+            # As in the chart, a bar's thickness tells it from the others without colour.
+            yield from _filled(f"M{x} {9 - 7 * trace['width']}h14v{14 * trace['width']}H{x}z", trace)
+        else:
+            yield _marked(f"M{x + 9} 9h.1", trace["marker"] | {"size": 8})
         yield _text(x + 18, 13, trace["name"], "start")
         x += 34 + LETTER * len(trace["name"])
 
@@ -148,8 +146,12 @@ def _dots(trace: Trace, frame: Frame) -> Iterator[str]:
     path = "".join(
         f"M{frame.x(x):.1f} {frame.y(y):.1f}h.1" for x, y in zip(trace["x"], trace["y"], strict=True)
     )
-    marker = trace["marker"]
-    yield f'<path d="{path}" stroke="{marker["color"]}" stroke-width="{0.8 * marker["size"]}" stroke-linecap="round"/>'
+    yield _marked(path, trace["marker"])
+
+
+def _marked(path: str, marker: dict[str, Any]) -> str:
+    cap = "square" if marker["symbol"] == "square" else "round"
+    return f'<path d="{path}" stroke="{marker["color"]}" stroke-width="{0.8 * marker["size"]}" stroke-linecap="{cap}"/>'
 
 
 def _heat(trace: Trace, frame: Frame) -> Iterator[str]:

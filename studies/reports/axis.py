@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detection.arrays import Floats
-from detection.timeline import Timeline
+from detection.timeline import Rhythm, Timeline
 from studies.days import DAY_S
 from studies.history import History, Part
 
@@ -18,6 +18,9 @@ HOUR_S = 3600.0
 # A gap between recordings is drawn no wider than this share of the recorded time, so that two patches worn
 # months apart do not shrink to slivers.
 MAX_GAP_SHARE = 0.04
+# About as many cells as a row has pixels.
+CELLS = 720
+_BACKGROUND = (Rhythm.NORMAL, Rhythm.OTHER, Rhythm.NOISE)
 MAX_TICKS = 8
 TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
@@ -215,3 +218,14 @@ def _pieces(history: History, start_s: float, end_s: float) -> Iterator[Piece]:
                 low_s, high_s = (middle_s, high_s) if same else (low_s, middle_s)
         yield Piece(start_s, high_s, wall_s)
         start_s = high_s
+
+
+def coarse(timeline: Timeline, length_s: float) -> Timeline:
+    """AF and flutter exactly, over the commonest other rhythm of each cell.
+
+    Drawn one by one, a fortnight's thousands of brief artefacts would cover most of the row.
+    """
+    edges_s = np.linspace(0.0, length_s, CELLS + 1)
+    seconds = np.array([timeline.seconds_between(edges_s, rhythm) for rhythm in _BACKGROUND])
+    background = Timeline.from_edges(edges_s, np.array(_BACKGROUND)[seconds.argmax(axis=0)])
+    return background.within(timeline).overlay(timeline.only(Rhythm.AF, Rhythm.FLUTTER))

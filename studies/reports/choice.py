@@ -22,6 +22,8 @@ class Choice(NamedTuple):
     # The middle of the strip, on the history's axis.
     time_s: float
     remark: str = ""
+    # Whether a strip of a nearby moment could not stand in for it.
+    exact: bool = False
 
 
 def choose(basis: Basis, heart: Heart) -> list[Choice]:
@@ -29,10 +31,14 @@ def choose(basis: Basis, heart: Heart) -> list[Choice]:
     choices = [*_episodes(basis), *_in_af(basis, heart), *_out_of_af(basis, heart), *_pauses(heart)]
     merged: list[Choice] = []
     for choice in choices or _without_rates(basis):
-        reach_s = np.inf if choice.part.recording.is_strip else SHOWN_S / 2
+        recording = choice.part.recording
+        reach_s = np.inf if recording.is_strip else SHOWN_S / 2 if recording.channels else SEGMENT_S
         for index, earlier in enumerate(merged):
-            same_kind = ("pause" in choice.title) == ("pause" in earlier.title)
-            if same_kind and earlier.part is choice.part and abs(earlier.time_s - choice.time_s) < reach_s:
+            if (
+                not choice.exact
+                and earlier.part is choice.part
+                and abs(earlier.time_s - choice.time_s) < reach_s
+            ):
                 remark = " ".join(dict.fromkeys([earlier.remark, choice.remark])).strip()
                 merged[index] = earlier._replace(title=f"{earlier.title} · {choice.title}", remark=remark)
                 break
@@ -50,9 +56,13 @@ def _episodes(basis: Basis) -> list[Choice]:
         middle_s = (first.start_s + first.end_s) / 2
         choices = [Choice(f"First strip with {basis.term}", part, part.offset_s + middle_s)]
     elif part.timeline.clip(first.start_s - SEEN_BEFORE_S, first.start_s).analysable_s > SEEN_BEFORE_S - 1e-3:
-        choices = [Choice("First onset", part, part.offset_s + first.start_s, "It is marked at the middle.")]
+        choices = [
+            Choice(
+                "First onset", part, part.offset_s + first.start_s, "The onset is at the middle of the strip."
+            )
+        ]
     else:
-        remark = "Its onset was not seen: the signal starts or becomes readable here."
+        remark = "Already under way when the signal begins."
         choices = [Choice(f"First {basis.term}", part, part.offset_s + first.start_s + SHOWN_S / 2, remark)]
     if basis.strips_only:
         return choices
@@ -66,7 +76,9 @@ def _episodes(basis: Basis) -> list[Choice]:
     return [*choices, Choice("Longest episode", part, part.offset_s + (start_s + end_s) / 2, remark)]
 
 
-def _least(basis: Basis, cells: Cells, title: str, scores: Floats, *preferences: Mask) -> list[Choice]:
+def _least(
+    basis: Basis, cells: Cells, title: str, scores: Floats, *preferences: Mask, doubt: bool = False
+) -> list[Choice]:
     """The cell with the lowest score, among those that meet as many of the preferences as any does."""
     eligible = np.isfinite(scores)
     if not eligible.any():
@@ -76,7 +88,7 @@ def _least(basis: Basis, cells: Cells, title: str, scores: Floats, *preferences:
             eligible &= preferred
     index = int(np.where(eligible, scores, np.inf).argmin())
     remark = f"{cells.rate_bpm[index]:.0f} bpm over {duration(round(cells.seconds[index]))}."
-    if scores is cells.af_probability or title.startswith("Closest"):
+    if doubt:
         remark = f"The detector's AF probability is {cells.af_probability[index]:.2f}."
     return [Choice(title, basis.history.parts[cells.part[index]], float(cells.time_s[index]), remark)]
 
@@ -93,7 +105,7 @@ def _in_af(basis: Basis, heart: Heart) -> list[Choice]:
     cells = group.cells
     return [
         *_least(basis, cells, f"Fastest {basis.term}", -cells.rate_bpm),
-        *_least(basis, cells, f"Least certain {basis.term}", cells.af_probability, _whole(cells)),
+        *_least(basis, cells, f"Least certain {basis.term}", cells.af_probability, _whole(cells), doubt=True),
     ]
 
 
@@ -102,10 +114,10 @@ def _out_of_af(basis: Basis, heart: Heart) -> list[Choice]:
     if group is None:
         return []
     cells, rate_bpm = group.cells, group.cells.rate_bpm
-    low_bpm, high_bpm = np.percentile(rate_bpm, [25, 75])
+    low_bpm, high_bpm = np.percentile(rate_bpm, [10, 90])
     usual = (rate_bpm >= low_bpm) & (rate_bpm <= high_bpm)
     # Regular, but not the most regular of all, which in a long recording would be an artefact or a pacemaker.
-    scores = np.abs(cells.irregularity - np.percentile(cells.irregularity, 20))
+    scores = np.abs(cells.irregularity - np.percentile(cells.irregularity, 5))
     # A detector of two classes cannot tell that a rhythm is normal, only that it is not AF.
     known = cells.is_normal.any() and all(part.analysis.four_classes for part in basis.history.parts)
     title = "Own normal rhythm" if known else f"Own usual rhythm, without {basis.term}"
@@ -114,7 +126,7 @@ def _out_of_af(basis: Basis, heart: Heart) -> list[Choice]:
         return choices
     return [
         *choices,
-        *_least(basis, cells, "Closest to AF", -cells.af_probability, _whole(cells)),
+        *_least(basis, cells, "Closest to AF", -cells.af_probability, _whole(cells), doubt=True),
         *_least(basis, cells, "Fastest", -rate_bpm),
         *_least(basis, cells, "Slowest", rate_bpm),
     ]
@@ -123,7 +135,8 @@ def _out_of_af(basis: Basis, heart: Heart) -> list[Choice]:
 def _pauses(heart: Heart) -> list[Choice]:
     def longest(title: str, pauses: list[Pause], remark: str) -> list[Choice]:
         return [
-            Choice(title, p.part, p.start_s + p.length_s / 2, remark.format(p.length_s)) for p in pauses[:1]
+            Choice(title, p.part, p.start_s + p.length_s / 2, remark.format(p.length_s), exact=True)
+            for p in pauses[:1]
         ]
 
     return [

@@ -1,6 +1,7 @@
 """The part of a report that needs every beat and some of the signal, and so is kept once it is made."""
 
 import json
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -68,13 +69,16 @@ class _Maker:
         )
 
     def _strips(self) -> tuple[list[Strip], str]:
-        choices, incomplete = choose(self.basis, self.heart), ""
         try:
-            drawn = [strips.draw(self.basis, choice, with_signal=True) for choice in choices]
+            self.heart = replace(self.heart, possible_pauses=strips.quiet_gaps(self.heart.possible_pauses))
+            return self._drawn(with_signal=True), ""
         except TraceNotReady as error:
-            drawn = [strips.draw(self.basis, choice, with_signal=False) for choice in choices]
-            incomplete = str(error)
-        return [strip for strip in drawn if strip], incomplete
+            self.heart = replace(self.heart, possible_pauses=[])
+            return self._drawn(with_signal=False), str(error)
+
+    def _drawn(self, with_signal: bool) -> list[Strip]:
+        drawn = (strips.draw(self.basis, choice, with_signal) for choice in choose(self.basis, self.heart))
+        return [strip for strip in drawn if strip]
 
     def _strips_caption(self) -> str:
         if not any(part.recording.channels for part in self.parts):
@@ -85,7 +89,9 @@ class _Maker:
         )
 
     def _name(self, group: Group) -> str:
-        return f"{'In' if group.is_af else 'Out of'} {self.basis.term}"
+        if group.is_af:
+            return f"In {self.basis.term}"
+        return "Out of AF" if self.basis.by_ecg else "In other rhythms"
 
     def _rates(self) -> Table:
         rows = []
@@ -136,7 +142,7 @@ class _Maker:
                 ),
                 cell(kind),
             ]
-            for pause, kind in sorted(kinds[:LISTED_PAUSES], key=lambda pair: -pair[0].length_s)
+            for pause, kind in sorted(kinds, key=lambda pair: -pair[0].length_s)[:LISTED_PAUSES]
         ]
         return Table(headings=["Length", "Start", "Kind"], rows=rows)
 
@@ -201,9 +207,10 @@ class _Maker:
             if group.is_af
             else "All beats. A regular rhythm makes a dot, and ectopy spokes."
         )
+        name = self._name(group)
         figure = charts.density_figure(group.density, DENSITY_REACH_BPM, group.is_af)
         return Chart(
-            title=f"Density {'in' if group.is_af else 'out of'} {self.basis.term}",
+            title=f"Density {name[0].lower()}{name[1:]}",
             caption=caption,
             figure=figure,
         )

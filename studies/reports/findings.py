@@ -9,6 +9,7 @@ from detection.timeline import Rhythm, Timeline
 from studies.history import History
 from studies.models import Outcome
 from studies.models.references import Comparison
+from studies.queries.references import reference_on_axis
 from studies.reports.basis import Basis
 from studies.reports.content import Finding, Table, Value, cell, counted, value
 from studies.reports.places import Places
@@ -135,7 +136,7 @@ def key_figures(basis: Basis, history: History) -> list[Value]:
         share = f"{exact_burden(timeline.burden_pct)} of analysable time" if readable_count else ""
         return [
             value(f"Strips with {basis.term}", af_count, share, f"{page}#calendar"),
-            value("Readable strips", readable_count, f"of {count} recorded", f"{page}#calendar"),
+            value("Readable strips", readable_count, f"of {count} analysed", f"{page}#calendar"),
             first,
             analysable,
         ]
@@ -156,35 +157,25 @@ def key_figures(basis: Basis, history: History) -> list[Value]:
     ]
 
 
-def reference_timeline(basis: Basis) -> Timeline:
-    """On the history's axis. Empty when no reference gives times."""
-    placed = {reference.recording_id: reference.timeline for reference in basis.references}
-    whole = Timeline.from_rows()
-    for part in reversed(basis.own.parts):
-        if part.recording.pk in placed:
-            whole = whole.overlay(placed[part.recording.pk].shift(part.offset_s))
-    return whole
-
-
 def side_by_side(basis: Basis, shown: list[Value], comparison: Comparison | None) -> Table | None:
     """The figures after review, the detector's own and the reference's, where there is more than one set."""
     columns = {"After review": shown} if basis.has_review else {}
     columns["Detector"] = key_figures(basis, basis.own) if basis.has_review else shown
-    count = 2 if basis.strips_only else 3
-    rows = [
-        [cell(name), *figures[:count], figures[-1 if basis.strips_only else -2]]
-        for name, figures in columns.items()
-    ]
+    rows = [[cell(name), *_compared(basis, figures)] for name, figures in columns.items()]
     headings = ["", *(figure["label"] for figure in rows[0][1:])]
-    for row in rows:
-        # Dates are among the key figures already, but the share of time is a strip's only burden.
-        row[1:] = [
-            cell(c["text"], c["remark"] if basis.strips_only and c is row[1] else "", c["href"])
-            for c in row[1:]
-        ]
     if comparison:
         rows.append([cell("Reference"), *_reference_figures(basis, comparison)])
     return Table(headings=headings, rows=rows) if len(rows) > 1 else None
+
+
+def _compared(basis: Basis, figures: list[Value]) -> list[Value]:
+    if basis.strips_only:
+        with_af, readable, _, analysable = figures
+        return [with_af, readable, analysable]
+    burden, count, longest, _, analysable, _ = figures
+    return [
+        value(one["label"], one["text"], href=one["href"]) for one in (burden, count, longest, analysable)
+    ]
 
 
 def _reference_figures(basis: Basis, comparison: Comparison) -> list[Value]:
@@ -196,7 +187,7 @@ def _reference_figures(basis: Basis, comparison: Comparison) -> list[Value]:
             return [cell(DASH), cell(DASH), compared]
         return [cell(labels.count("af"), href=href), cell(len(labels) - labels.count("noise")), compared]
     burden = cell(percent(comparison.reference_burden_pct), href=href)
-    timeline = reference_timeline(basis)
+    timeline = reference_on_axis(basis.own)
     if not len(timeline):
         if comparison.reference_burden_pct is None and labels:
             burden = cell("AF" if "af" in labels else "No AF", "a label only", href)

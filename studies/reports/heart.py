@@ -14,6 +14,8 @@ from studies.traces import beat_times
 
 # Enough dots to show the shape of a cloud, and few enough for a browser and a printer.
 SAMPLED_BEATS = 3000
+# One pause would squeeze all other intervals into a corner of their plots.
+MAX_PLOTTED_RR_S = 2.5
 DENSITY_REACH_BPM, DENSITY_CELLS = 80.0, 41
 
 
@@ -57,6 +59,7 @@ class Heart:
     groups: list[Group]
     # Longest first.
     pauses: list[Pause]
+    # Unreadable gaps in an ECG, until `strips.quiet_gaps` has dropped those that hold artefact.
     possible_pauses: list[Pause]
 
     def group(self, is_af: bool) -> Group | None:
@@ -77,7 +80,7 @@ def measure(history: History) -> Heart:
         readable = rates.intervals_within(times_s, trusted)
         pauses += _pauses(part, rates.pauses(times_s, readable))
         if part.recording.kind == "ecg":
-            gaps_s = rates.possible_pauses(times_s, readable)
+            gaps_s = rates.brief_gaps(times_s, readable)
             possible += _pauses(part, gaps_s[part.recording.review.at(gaps_s.mean(axis=1)) != Rhythm.NOISE])
         probability = af_probabilities(part.analysis)
         af = trusted.only(Rhythm.AF)
@@ -108,7 +111,7 @@ def _group(
         probability[rate.segment] if len(probability) else np.full(len(rate.segment), np.nan),
         timeline.at(rate.time_s) == Rhythm.NORMAL,
     )
-    pairs = rates.runs_of(chosen, 2)
+    pairs = rates.runs_of(chosen & (rr_s <= MAX_PLOTTED_RR_S), 2)
     # At random, since every second beat of bigeminy would be all of one kind. A brief episode gets its dots too.
     count = min(
         max(len(pairs) // stride, SAMPLED_BEATS // 10 if is_af and not part.recording.is_strip else 1),

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import TypedDict
 
+from django.urls import reverse
+
 from detection.formats import duration
 from detection.timeline import Episode, Rhythm
 from studies.charts.base import NAMES
@@ -75,14 +77,14 @@ class Calendar(TypedDict):
 
 
 def calendar(basis: Basis) -> Calendar | None:
-    places = Places(basis.history)
+    rhythms = {part.recording.pk: part.timeline.rhythm() for part in basis.history.parts}
     by_day: dict[date | None, list[Mark]] = defaultdict(list)
-    for part in basis.history.parts:
-        if part.recording.is_strip:
-            wall = clock(basis.study, part.recording, 0.0)
-            mark = _mark(part.timeline.rhythm(), part.recording.kind == "ecg")
-            mark["text"] = f"{wall:%H:%M}" if wall else part.recording.name
-            mark["href"] = places.link(part.offset_s, part)
+    for recording in basis.recordings:
+        if recording.is_strip:
+            wall = clock(basis.study, recording, 0.0)
+            mark = _mark(rhythms.get(recording.pk), recording.kind == "ecg")
+            mark["text"] = f"{wall:%H:%M}" if wall else recording.name
+            mark["href"] = reverse("viewer", args=[basis.study.slug, recording.pk])
             by_day[wall.date() if wall else None].append(mark)
     if not by_day:
         return None
@@ -97,7 +99,9 @@ def calendar(basis: Basis) -> Calendar | None:
     )
 
 
-def _mark(rhythm: Rhythm, is_ecg: bool) -> Mark:
+def _mark(rhythm: Rhythm | None, is_ecg: bool) -> Mark:
+    if rhythm is None:
+        return Mark(text="", rhythm=Rhythm.NOISE.word, name="Not analysed", sign="×", href="")
     signs = {Rhythm.NORMAL: "–", Rhythm.AF: "AF", Rhythm.OTHER: "O", Rhythm.NOISE: "?", Rhythm.FLUTTER: "Fl"}
     name, sign = (
         ("Irregular rhythm", "Irr") if rhythm == Rhythm.AF and not is_ecg else (NAMES[rhythm], signs[rhythm])

@@ -26,7 +26,7 @@ from studies.reports.overview import Overview, overview
 from studies.reports.typesetting import typeset
 
 # In a chart's pixels, of which the page has four to the millimetre.
-FULL_WIDTH, THIRD_WIDTH = 720, 230
+FULL_WIDTH, GUTTER = 720, 15
 
 
 class Pdf(NamedTuple):
@@ -105,14 +105,20 @@ def _render(
     drawn = {
         "timeline": _drawn(summary["timeline"], FULL_WIDTH, _rows_height(summary["timeline"], 24)),
         "days": [_drawn(chart, FULL_WIDTH, _rows_height(chart, 19)) for chart in summary["days"]],
-        "patterns": [_drawn(chart, THIRD_WIDTH, 160) for chart in summary["patterns"]],
+        "patterns": [
+            _drawn(chart, _shared_width(len(summary["patterns"])), 150) for chart in summary["patterns"]
+        ],
         "trend": _drawn(more["trend"], FULL_WIDTH, 180),
         "tachogram": _drawn(more["tachogram"], FULL_WIDTH, 190),
-        "poincare": [_drawn(chart, THIRD_WIDTH, 225) for chart in more["poincare"]],
+        "poincare": [_drawn(chart, _shared_width(len(more["poincare"])), 225) for chart in more["poincare"]],
     }
     made = f"Made by afweb {version('afweb')} on {when(study, at)}"
     colours = {rhythm.word: COLOURS[rhythm] for rhythm in Rhythm}
     return typeset({**heading, **summary, **more, **drawn, "made": made, "colours": colours})
+
+
+def _shared_width(count: int) -> int:
+    return (FULL_WIDTH - GUTTER * (count - 1)) // count
 
 
 def _rows_height(chart: Chart | None, row_height: int) -> int:

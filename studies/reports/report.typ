@@ -29,7 +29,7 @@
 
 #let shown(it, bold: false) = {
   linked(it.href, text(weight: if bold { "bold" } else { "regular" }, it.text))
-  if it.remark != "" { [ ]; small(it.remark) }
+  if it.remark != "" { h(1mm, weak: false); [ ]; small(it.remark) }
 }
 
 #let listing(it, columns: auto) = table(
@@ -51,13 +51,13 @@
 }
 
 #let chart-row(charts) = if charts.len() > 0 {
-  block(breakable: false, above: 5.5mm, grid(columns: (1fr,) * 3, column-gutter: 3.75mm, ..charts.map(chart)))
+  block(breakable: false, above: 5.5mm, grid(columns: (1fr,) * charts.len(), column-gutter: 3.75mm, ..charts.map(chart)))
 }
 
 #let mark(it) = {
   let colour = rgb(d.colours.at(it.rhythm))
   let strong = it.rhythm in ("af", "flutter")
-  linked(it.href, box(inset: (x: 1mm, y: 0.9mm), radius: 0.6mm, baseline: 0.9mm,
+  linked(it.href, box(inset: (x: 1mm, y: 0.9mm), radius: 0.6mm,
     fill: if strong { colour } else if it.rhythm != "noise" { colour.lighten(65%) },
     stroke: if it.rhythm == "noise" { (paint: muted, thickness: 0.4pt, dash: "dashed") },
     text(size: 6.5pt, fill: if strong { white } else { ink })[#it.text #text(weight: "bold", it.sign)]))
@@ -113,7 +113,7 @@
 #if d.rates != none {
   block(breakable: false, above: 5.5mm, {
     heading[Heart rate and pauses]
-    listing(d.rates, columns: (36mm, 1fr, auto, 1fr))
+    listing(d.rates, columns: (36mm, 1fr, 22mm, 1fr))
     grid(columns: (36mm, 1fr), row-gutter: 2.2mm, ..d.pause_counts.map(it => (strong(it.label), shown(it))).flatten())
   })
 }
@@ -140,7 +140,7 @@
 #if d.episodes != none {
   let count = d.episodes.rows.len()
   heading(if count < d.episode_count [The #count longest of #d.episode_count episodes] else [Episodes])
-  listing(d.episodes, columns: (auto, auto, auto, 1fr, auto))
+  listing(d.episodes, columns: (12mm, 50mm, 50mm, 1fr, auto))
 }
 #if d.pauses != none {
   heading[Longest pauses]

@@ -11,25 +11,23 @@ from detection.formats import duration, percent
 from detection.metrics import DURATION_THRESHOLDS_S
 from detection.timeline import ANALYSABLE, Rhythm, Timeline, burden_pct
 from studies.charts.base import MUTED, Figure
-from studies.charts.report import Bar, bar_figure
+from studies.charts.report import Bar, burden_figure, histogram_figure
 from studies.charts.timeline import Row, timeline_figure
 from studies.days import DAY_S
 from studies.models import Day
-from studies.reports.axis import HOUR_S, Axis, DayRow, day_length_h, day_rows
+from studies.queries.references import reference_on_axis
+from studies.reports.axis import HOUR_S, Axis, DayRow, coarse, day_length_h, day_rows
 from studies.reports.basis import Basis
 from studies.reports.content import Chart, counted
-from studies.reports.findings import reference_timeline
 from studies.reports.places import Places
 
-# About as many cells as a row has pixels.
-CELLS = 720
 # A recording with no date that is shorter than this would be a sliver on a day's row.
 MIN_UNDATED_DAY_S = 3 * HOUR_S
 # As many as fit on a page.
 ROWS_PER_CHART = 31
 LENGTH_EDGES_S = (0, 60, *DURATION_THRESHOLDS_S, np.inf)
 LENGTH_NAMES = ("<1 min", "1–6 min", "6–60 min", "1–5.5 h", "5.5–24 h", "≥24 h")
-_BACKGROUND = (Rhythm.NORMAL, Rhythm.OTHER, Rhythm.NOISE)
+LENGTH_EDGE_NAMES = ("1 min", "6 min", "1 h", "5.5 h", "24 h")
 
 
 class RhythmCharts:
@@ -51,11 +49,11 @@ class RhythmCharts:
     def timeline(self, with_reference: bool) -> Chart:
         timelines = {"After review": self.history.timeline} if self.basis.has_review else {}
         timelines["Detector"] = self.basis.own.timeline
-        if with_reference and len(reference := reference_timeline(self.basis)):
+        if with_reference and self.basis.references and len(reference := reference_on_axis(self.basis.own)):
             timelines["Reference"] = reference
         length_s = self.axis.length_s
         rows = [
-            self._row(label, _coarse(self.axis.place(timeline), length_s), self.axis.time_s)
+            self._row(label, coarse(self.axis.place(timeline), length_s), self.axis.time_s)
             for label, timeline in timelines.items()
         ]
         figure = timeline_figure(rows, (0.0, length_s), self.axis.ticks(), self.axis.title)
@@ -69,7 +67,7 @@ class RhythmCharts:
 
     def _days(self, days: list[DayRow]) -> Chart:
         timeline = self.history.timeline
-        rows = [self._row(day.label, _coarse(day.place(timeline), DAY_S), day.time_s) for day in days]
+        rows = [self._row(day.label, coarse(day.place(timeline), DAY_S), day.time_s) for day in days]
         dated = [isinstance(day.key, date) for day in days]
         hours = range(0, 25, 3)
         ticks = {hour * HOUR_S: f"{hour:02}:00" if any(dated) else f"{hour} h" for hour in hours}
@@ -101,11 +99,12 @@ class RhythmCharts:
 
     def _clock_change(self, day: DayRow) -> str:
         length_h = day_length_h(self.history, day.key) if isinstance(day.key, date) else 24
-        if length_h < 24:
-            return f" The clocks went forward on {day.label}: that day has {length_h:g} h, and the skipped time is blank."
-        if length_h > 24 and not day.repeats:
-            return f" The clocks went back on {day.label}: that day has {length_h:g} h, and repeated time starts a new row."
-        return ""
+        if length_h == 24 or day.repeats:
+            return ""
+        way, effect = (
+            ("forward", "skipped time is blank") if length_h < 24 else ("back", "repeated time starts a row")
+        )
+        return f" The clocks went {way} on {day.label}: that day has {length_h:g} h, and {effect}."
 
     def patterns(self) -> list[Chart]:
         if not self.history.episodes:
@@ -125,9 +124,7 @@ class RhythmCharts:
             label = f"{day.key.day} {day.key:%b}" if isinstance(day.key, date) else f"Day {day.key[1]}"
             bars.append(Bar(label, burden, f"{day.label}: {percent(burden)}", link))
         caption = "Share of each day's analysable time."
-        return Chart(
-            title="Daily burden", caption=caption, figure=bar_figure(bars, "Burden (%)", max_labels=4)
-        )
+        return Chart(title="Daily burden", caption=caption, figure=burden_figure(bars))
 
     def _lengths(self) -> Chart:
         lengths_s = [episode.end_s - episode.start_s for _, episode in self.history.episodes]
@@ -136,10 +133,12 @@ class RhythmCharts:
         for name, (low_s, high_s) in zip(LENGTH_NAMES, pairwise(LENGTH_EDGES_S), strict=True):
             count = sum(low_s <= length_s < high_s for length_s in lengths_s)
             link = f"{address}?from_s={low_s}&below_s={high_s}"
-            bars.append(Bar(name.replace(" ", "<br>"), count, f"{counted(count, 'episode')} of {name}", link))
+            bars.append(Bar(name, count, f"{counted(count, 'episode')} of {name}", link))
         caption = f"The median is {duration(float(np.median(lengths_s)))}."
         return Chart(
-            title="Episode lengths", caption=caption, figure=bar_figure(bars, "Episodes", counts=True)
+            title="Episode lengths",
+            caption=caption,
+            figure=histogram_figure(bars, "Episodes", LENGTH_EDGE_NAMES),
         )
 
     def _time_of_day(self) -> Chart | None:
@@ -159,9 +158,7 @@ class RhythmCharts:
             link = self.places.link(day.time_s(float(starts_s[0]))) if len(starts_s) else None
             bars.append(Bar(f"{hour:02}:00", burden, f"From {hour:02}:00: {percent(burden)}", link))
         caption = "Share of each hour's analysable time, over all days."
-        return Chart(
-            title="Time of day", caption=caption, figure=bar_figure(bars, "Burden (%)", max_labels=4)
-        )
+        return Chart(title="Time of day", caption=caption, figure=burden_figure(bars))
 
     def _row(self, label: str, timeline: Timeline, time_s: Callable[[float], float]) -> Row:
         return Row(
@@ -179,14 +176,3 @@ class RhythmCharts:
                     text.replace("AF", self.basis.title_term, 1) for text in trace["hovertext"]
                 ]
         return figure
-
-
-def _coarse(timeline: Timeline, length_s: float) -> Timeline:
-    """AF and flutter exactly, over the commonest other rhythm of each cell.
-
-    Drawn one by one, a fortnight's thousands of brief artefacts would cover most of the row.
-    """
-    edges_s = np.linspace(0.0, length_s, CELLS + 1)
-    seconds = np.array([timeline.seconds_between(edges_s, rhythm) for rhythm in _BACKGROUND])
-    background = Timeline.from_edges(edges_s, np.array(_BACKGROUND)[seconds.argmax(axis=0)])
-    return background.within(timeline).overlay(timeline.only(Rhythm.AF, Rhythm.FLUTTER))

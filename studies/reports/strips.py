@@ -3,7 +3,7 @@
 import numpy as np
 
 from detection.arrays import Floats, Samples
-from detection.rates import intervals_within
+from detection.rates import intervals_within, is_quiet
 from detection.timeline import ANALYSABLE, Rhythm
 from studies.charts.report import Series, labelled, tachogram_figure
 from studies.charts.strip import CONTEXT_S, SHOWN_S, SPEED_MM_S, Trace, strip_svg, without_baseline
@@ -12,12 +12,15 @@ from studies.history import Part
 from studies.reports.basis import Basis
 from studies.reports.choice import Choice
 from studies.reports.content import Strip
+from studies.reports.heart import Pause
 from studies.reports.places import Places
-from studies.traces import beat_times, read_window
+from studies.traces import Window, beat_times, read_window
 
 TACHOGRAM_S = 120.0
 # The first lead is shown unless another's beats stand out this many times more clearly.
 CLEARER_LEAD = 2.0
+# Each takes a read of the signal, and a noisy fortnight has thousands.
+MAX_INSPECTED_GAPS = 60
 
 
 def draw(basis: Basis, choice: Choice, with_signal: bool) -> Strip | None:
@@ -37,6 +40,22 @@ def draw(basis: Basis, choice: Choice, with_signal: bool) -> Strip | None:
     )
 
 
+def quiet_gaps(gaps: list[Pause]) -> list[Pause]:
+    """Those of the longest gaps in which some lead shows a quiet baseline ."""
+    return [gap for gap in gaps[:MAX_INSPECTED_GAPS] if _is_quiet(gap)]
+
+
+def _is_quiet(gap: Pause) -> bool:
+    start_s = gap.start_s - gap.part.offset_s
+    window = read_window(gap.part.recording, start_s - 1, start_s + gap.length_s + 1)
+    span_s = (start_s, start_s + gap.length_s)
+    return any(is_quiet(_times_s(window), lead.astype(np.float64), span_s) for lead in window.samples)
+
+
+def _times_s(window: Window) -> Floats:
+    return window.start_s + np.arange(window.samples.shape[1], dtype=np.float64) / window.rate_hz
+
+
 def _start_s(part: Part, middle_s: float, length_s: float) -> float:
     """Of a window around this moment, moved to lie inside the recording."""
     return max(min(middle_s - length_s / 2, part.duration_s - length_s), 0.0)
@@ -47,7 +66,7 @@ def _signal(part: Part, middle_s: float) -> tuple[str, str] | None:
     window = read_window(part.recording, first_s, first_s + CONTEXT_S)
     if not window.samples.size:
         return None
-    times_s = window.start_s + np.arange(window.samples.shape[1]) / window.rate_hz
+    times_s = _times_s(window)
     lead = _clearest(window.samples[:, (times_s >= start_s) & (times_s <= start_s + SHOWN_S)])
     channel, values = window.channels[lead], window.samples[lead].astype(np.float64)
     trace = Trace(times_s, without_baseline(times_s, values), channel.unit == "mV")
