@@ -3,30 +3,42 @@
 import logging
 from http import HTTPStatus
 
-from django.core.exceptions import PermissionDenied, SuspiciousOperation
+from django.core.exceptions import PermissionDenied, SuspiciousOperation, ValidationError
 from django.db import OperationalError
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.http.multipartparser import MultiPartParserError
-from ninja import NinjaAPI, errors
+from ninja import Field, NinjaAPI, Schema, errors
 
 from studies.errors import REFUSALS, Conflict, DiskFull, explain
 
 log = logging.getLogger(__name__)
 
-_CODES = {
-    400: "invalid",
-    401: "unauthenticated",
-    403: "forbidden",
-    404: "not_found",
-    409: "conflict",
-    422: "invalid",
-    503: "unavailable",
-    507: "disk_full",
+# Each status's `code`, and what it means.
+ERROR_MEANINGS = {
+    400: ("invalid", "The request cannot be read."),
+    401: ("unauthenticated", "The token is missing, unknown, revoked or expired."),
+    403: ("forbidden", "The member's role or the token's limits do not allow this."),
+    404: ("not_found", "It does not exist, or lies outside the token's reach."),
+    409: ("conflict", "The request clashes with what is stored now."),
+    422: ("invalid", "A value or a file is refused. `detail` gives the cause and the remedy."),
+    503: ("unavailable", "The database cannot take this now. Try again shortly."),
+    507: ("disk_full", "The server's disk is full."),
 }
 
 
+class FieldError(Schema):
+    field: str
+    detail: str
+
+
+class ErrorOut(Schema):
+    code: str = Field(description="For programs. It never changes.")
+    detail: str = Field(description="For people: the cause and the remedy.")
+    errors: list[FieldError] = Field(description="By field, where the fault lies in one.")
+
+
 def error_response(status: int, detail: str, fields: list[dict[str, str]] | None = None) -> HttpResponse:
-    code = _CODES.get(status, HTTPStatus(status).name.lower())
+    code = ERROR_MEANINGS[status][0] if status in ERROR_MEANINGS else HTTPStatus(status).name.lower()
     response = JsonResponse({"code": code, "detail": detail, "errors": fields or []}, status=status)
     if status == HTTPStatus.UNAUTHORIZED:
         response["WWW-Authenticate"] = "Bearer"
@@ -54,6 +66,11 @@ def _respond(request: HttpRequest, error: Exception | type[Exception]) -> HttpRe
             return error_response(
                 503, "The database cannot take this now. Nothing was changed. Try again shortly."
             )
+        case ValidationError() if hasattr(error, "error_dict"):
+            fields = [
+                {"field": name, "detail": " ".join(texts)} for name, texts in error.message_dict.items()
+            ]
+            return error_response(422, explain(error), fields)
         case Exception() if isinstance(error, REFUSALS):
             return error_response(422, explain(error))
     log.exception("request failed")

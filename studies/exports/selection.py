@@ -1,0 +1,119 @@
+"""Which rows an export holds, and the snapshot of the database that it reads them from."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from math import inf
+from typing import Any, TypeVar
+
+from django.db import connection, transaction
+from django.db.models import F, Min, Model, Q, QuerySet
+
+from studies.days import day_spans
+from studies.errors import Conflict
+from studies.exports.covariates import Covariate, describe_covariates
+from studies.exports.pseudonyms import Pseudonyms
+from studies.models import Recording, Source, Study, Subject
+
+Row = TypeVar("Row", bound=Model)
+# A client that stops reading must not hold a snapshot, and with it Postgres's cleaning up, for ever.
+_MAX_IDLE = "10min"
+
+
+@dataclass(frozen=True)
+class Selection:
+    study: Study
+    detector: str
+    pseudonyms: Pseudonyms
+    deidentified: bool = False
+    # The subjects that the member may see, and those of them that were asked for.
+    reach: Q = field(default_factory=Q)
+    asked: Q = field(default_factory=Q)
+    # Both included, in the study's zone.
+    dates: tuple[date, date] | None = None
+
+    @classmethod
+    def whole(cls, study: Study) -> "Selection":
+        return cls(study, study.detector, Pseudonyms.of(study))
+
+    @cached_property
+    def subjects(self) -> list[Subject]:
+        """In the export's order, which neither the database's collation nor hidden codes may decide."""
+        found = list(self._in_reach.filter(self.asked))
+        if self.dates:
+            recordings = Recording.objects.filter(subject__in=found, exclusion_reason="").defer("review")
+            worn = {recording.subject_id for recording in recordings if self.touches(recording)}
+            found = [subject for subject in found if subject.pk in worn]
+        for subject in found:
+            subject.study = self.study
+        return sorted(found, key=self.name_of)
+
+    @property
+    def _in_reach(self) -> QuerySet[Subject]:
+        return Subject.objects.filter(self.reach, study=self.study)
+
+    def name_of(self, subject: Subject) -> str:
+        return self.pseudonyms.subject(subject.pk) if self.deidentified else subject.code
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What each code is shown as."""
+        return {subject.code: self.name_of(subject) for subject in self.subjects}
+
+    @cached_property
+    def covariates(self) -> list[Covariate]:
+        """Judged on all subjects in reach, so that no filter changes a table's columns."""
+        return describe_covariates(list(self._in_reach.values_list("covariates", flat=True)))
+
+    @cached_property
+    def origins(self) -> dict[str, date | None]:
+        """By code, the day from which de-identified time counts: of enrolment, or else of the first recording."""
+        counted = Q(recordings__source=Source.DEVICE, recordings__exclusion_reason="")
+        rows = self._in_reach.values_list("code", "enrolled_on").annotate(
+            first=Min("recordings__started_at", filter=counted), any=Min("recordings__started_at")
+        )
+        return {
+            code: enrolled_on or (earliest and (first or earliest).astimezone(self.study.zone).date())
+            for code, enrolled_on, first, earliest in rows
+        }
+
+    def includes(self, day: date | None) -> bool:
+        return self.dates is None or (day is not None and self.dates[0] <= day <= self.dates[1])
+
+    def touches(self, recording: Recording) -> bool:
+        return self.overlaps(recording, 0.0, inf)
+
+    def overlaps(self, recording: Recording, start_s: float, end_s: float) -> bool:
+        """Whether any of this span of a recording lies on the dates asked for."""
+        return self.dates is None or any(
+            self.includes(day.date) and day.start_s < end_s and start_s < day.end_s
+            for day in day_spans(self.study, recording)
+        )
+
+    def each(
+        self, rows: QuerySet[Row], path: str = "subject", at_once: int = 1000
+    ) -> Iterator[tuple[Subject, list[Row]]]:
+        """Every subject in order with their `rows`, fetched for `at_once` subjects at a time."""
+        for first in range(0, len(self.subjects), at_once):
+            some = self.subjects[first : first + at_once]
+            found: dict[int, list[Any]] = defaultdict(list)
+            for row in rows.filter(**{f"{path}__in": some}).annotate(owner_id=F(path)):
+                found[row.owner_id].append(row)
+            yield from ((subject, found.pop(subject.pk, [])) for subject in some)
+
+    @contextmanager
+    def snapshot(self) -> Iterator["Selection"]:
+        """This selection on a database that stands still, whatever workers write. It locks no row."""
+        outermost = not connection.in_atomic_block
+        with transaction.atomic():
+            if outermost:
+                with connection.cursor() as cursor:
+                    cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+                    cursor.execute(f"SET LOCAL idle_in_transaction_session_timeout = '{_MAX_IDLE}'")
+            study = Study.objects.get(pk=self.study.pk)
+            if self.detector == self.study.detector != study.detector:
+                raise Conflict("The study's primary detector has just changed. Try again.")
+            yield replace(self, study=study)
