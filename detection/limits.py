@@ -18,6 +18,9 @@ MAX_CHANNELS = 512
 MAX_DURATION_DAYS = 120
 MAX_DURATION_S = MAX_DURATION_DAYS * 86_400.0
 MAX_RATE_HZ = 32_000.0
+# Of one channel, gaps included: 90 days at 1,000 Hz. A gap costs a file nothing, but takes time to analyse.
+MAX_SAMPLES = 8_000_000_000
+MAX_SEGMENT_SIGNALS = 200_000
 MAX_BEATS = 15_000_000
 MAX_GAPS = 1_000_000
 MAX_LINE_CHARS = 1 * MIB
@@ -63,6 +66,14 @@ def check_rate(rate_hz: float) -> None:
         raise InputError(
             f"A sampling rate of {rate_hz:g} Hz is impossible: it must be above 0, and the limit is "
             f"{MAX_RATE_HZ:,.0f} Hz. Check the rate and the unit of time."
+        )
+
+
+def check_samples(count: float) -> None:
+    if count > MAX_SAMPLES:
+        raise InputError(
+            f"This recording is too long for its sampling rate: the limit is {MAX_SAMPLES:,} samples a channel. "
+            "Check its times, or split it."
         )
 
 

@@ -7,8 +7,8 @@ import re
 from datetime import datetime
 from pathlib import Path
 
+from detection.errors import InputError
 from detection.readers.channels import Signal
-from detection.readers.details import HERTZ, ask_rate
 from detection.readers.waveform import Waveform
 from detection.recording import ReadOptions, Recording
 from detection.tables.moments import moment
@@ -16,17 +16,17 @@ from detection.tables.sheet import Sheet
 from detection.tables.text import Text
 
 FORMAT = "Apple Watch ECG"
-# Every model samples at about 512 Hz, so a number near it is the rate whatever word follows.
-_RATE = re.compile(rf"[,;\t]\W*(?:(5[01]\d(?:[.,]\d+)?) ?[^\W\d]|(\d+(?:[.,]\d+)?) ?{HERTZ})", re.IGNORECASE)
+# Every model samples at about 512 Hz, so a number near it is the rate, whatever word follows.
+_RATE = re.compile(r"[,;\t]\W*(51\d(?:[.,]\d+)?)\s?[^\W\d]")
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     with Text(path) as text:
         sheet = Sheet(text, one_column=True)
-        stated = [found[1] or found[2] for line in sheet.lines_above[2:] if (found := _RATE.search(line))]
-        rate_hz = float(stated[-1].replace(",", ".")) if stated else options.sampling_rate_hz
-        if rate_hz is None:
-            raise ask_rate(FORMAT, [("Lead I", sheet.head(0))])
+        stated = [found[1] for line in sheet.lines_above if (found := _RATE.search(line))]
+        if not stated:
+            raise InputError("This Apple Watch file has no samples after its details. Export it again.")
+        rate_hz = float(stated[-1].replace(",", "."))
         waveform = Waveform(rate_hz, 1)
         for (values,) in sheet.stream([0]):
             waveform.add(values[:, None], None)

@@ -99,6 +99,7 @@ def to_recording(file: SignalFile, options: ReadOptions | Kind) -> Recording:
     kind, chosen, notes = (options, everything, []) if isinstance(options, str) else choose(file, options)
     rate_hz = max(file.signals[i].rate_hz for i in chosen)
     limits.check_rate(rate_hz)
+    limits.check_samples(file.duration_s * rate_hz)
     if rate_hz < MIN_RATE_HZ[kind]:
         raise InputError(
             f"A sampling rate of {rate_hz:.3g} Hz is too slow to show beats: {kind.upper()} needs at least "

@@ -19,7 +19,7 @@ from detection.tables.text import Text
 FORMAT = "Empatica E4"
 # The files are told apart by the rate in their second row.
 PULSE_RATE_HZ, HEART_RATE_HZ = 64.0, 1.0
-INTERVALS_WARNING = "The E4 leaves out the beats that it doubts, which can hide AF. Its pulse wave, BVP.csv, is more reliable."
+INTERVALS_WARNING = "The E4 leaves out the beats that it doubts, which can hide AF. BVP.csv is more reliable."
 
 
 def read(path: Path, options: ReadOptions) -> Recording:

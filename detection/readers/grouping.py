@@ -22,7 +22,7 @@ STANDALONE_SUFFIXES = (
 EMPATICA_MAIN = ("bvp.csv", "ibi.csv")
 EMPATICA_FILES = (*EMPATICA_MAIN, "acc.csv", "eda.csv", "hr.csv", "temp.csv", "tags.csv", "info.txt")
 _JUNK = re.compile(
-    r"\..*|~\$.*|thumbs\.db|desktop\.ini|icon\r|records(?:-.*)?|annotators|(?:sha\d+|md5)sums?(?:\.txt)?"
+    r"\..*|~\$.*|thumbs\.db|desktop\.ini|icon\r|records(?:-\w+)?|annotators|(?:sha\d+|md5)sums?(?:\.txt)?"
     r"|(?:readme|licen[cs]e|copying)(?:\.\w+)?|.*\.(?:xws|hea-|bak|tmp|lnk|md5|sha256)",
     re.DOTALL,
 )

@@ -6,14 +6,15 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from detection.arrays import Samples
 from detection.errors import InputError
 from detection.readers.archives import is_archive, unpack
 from detection.readers.channels import listed
-from detection.readers.grouping import Group, group_files
-from detection.readers.registry import ACCEPTED, open_file
+from detection.readers.grouping import EMPATICA_MAIN, Group, group_files
+from detection.readers.registry import ACCEPTED, is_prose, open_file
 from detection.recording import ReadOptions, Recording
 from detection.tables.guard import guarded
 
@@ -33,6 +34,7 @@ PAPERWORK_SUFFIXES = (
     ".json",
     ".xml",
 )
+NOTE_SUFFIXES = (".txt", ".log", ".ini", ".cfg", ".rtf")
 
 
 def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
@@ -45,7 +47,8 @@ def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
 
 def open_files(paths: Sequence[Path], options: ReadOptions = DEFAULTS) -> Recording:
     """The files of one recording, which lie in one folder."""
-    groups = _groups(paths[0].parent, paths) if paths else []
+    with guarded():
+        groups = _without_paperwork(paths[0].parent, _groups(paths[0].parent, paths)) if paths else []
     if len(groups) > 1:
         raise _several([group.name for group in groups])
     if not groups:
@@ -61,18 +64,23 @@ def find_recordings(path: Path) -> Iterator[tuple[str, Opener]]:
     """
     try:
         with guarded():
-            if path.is_dir():
-                files = sorted(file for file in path.rglob("*") if file.is_file())
-                found = _find_in(path, files, path.resolve().name, None)
-            elif path.is_file() and is_archive(path):
-                scratch = _Scratch()
-                name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-                found = _find_in(scratch.path, unpack(path, scratch.path), name, scratch)
-            else:
-                found = iter([(path.stem, partial(_open, path, path.stem, None))])
+            found = _find(path)
     except InputError as error:
-        found = iter([(path.stem, partial(_fail, error))])
-    yield from found
+        found = [(path.stem, partial(_fail, error))]
+    for name, opener in found:
+        yield from find_recordings(opener) if isinstance(opener, Path) else [(name, opener)]
+
+
+def _find(path: Path) -> list[tuple[str, Opener | Path]]:
+    if path.is_dir():
+        return _find_in(
+            path, sorted(file for file in path.rglob("*") if file.is_file()), path.resolve().name, None
+        )
+    if path.is_file() and is_archive(path):
+        scratch = _Scratch()
+        name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+        return _find_in(scratch.path, unpack(path, scratch.path), name, scratch)
+    return [(path.stem, partial(_open, path, path.stem, None))]
 
 
 class _Scratch:
@@ -83,28 +91,37 @@ class _Scratch:
         weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
-def _groups(root: Path, files: Sequence[Path]) -> list[Group]:
-    """Paperwork is dropped when it merely comes with one recording."""
-    groups = group_files([file.relative_to(root).as_posix() for file in files], root).groups
-    data = [group for group in groups if not group.main.lower().endswith(PAPERWORK_SUFFIXES)]
-    return data if len(data) == 1 else list(groups)
+def _groups(root: Path, files: Sequence[Path]) -> Sequence[Group]:
+    return group_files([file.relative_to(root).as_posix() for file in files], root).groups
+
+
+def _without_paperwork(root: Path, groups: Sequence[Group]) -> Sequence[Group]:
+    """Reports and notes that come with a single recording are no failed recordings."""
+
+    def is_paperwork(path: Path) -> bool:
+        return path.suffix.lower() in PAPERWORK_SUFFIXES or (
+            path.suffix.lower() in NOTE_SUFFIXES and is_prose(path)
+        )
+
+    data = list(islice((group for group in groups if not is_paperwork(root / group.main)), 2))
+    return data if len(data) == 1 else groups
 
 
 def _find_in(
     root: Path, files: list[Path], name: str, scratch: _Scratch | None
-) -> Iterator[tuple[str, Opener]]:
-    groups = _groups(root, files)
+) -> list[tuple[str, Opener | Path]]:
+    """A path in place of an opener is an archive, which is unpacked only when its turn comes."""
+    groups = _without_paperwork(root, _groups(root, files)) if scratch else _groups(root, files)
     if not groups:
-        yield name, partial(_fail, _nothing())
+        raise _nothing()
+    found: list[tuple[str, Opener | Path]] = []
     for group in groups:
         main = root / group.main
-        takes_outer_name = scratch and len(groups) == 1
-        is_named_by_folder = "/" not in group.main and main.name.lower() in ("bvp.csv", "ibi.csv")
-        record = name if takes_outer_name or is_named_by_folder else group.name
-        if not scratch and main.suffix.lower() in (".zip", ".gz"):
-            yield from find_recordings(main)
-        else:
-            yield record, partial(_open, main, record, scratch)
+        takes_outer_name = (scratch and len(groups) == 1) or group.main.casefold() in EMPATICA_MAIN
+        record = name if takes_outer_name else group.name
+        is_packed = not scratch and main.suffix.lower() in (".zip", ".gz")
+        found.append((record, main if is_packed else partial(_open, main, record, scratch)))
+    return found
 
 
 def _open(path: Path, name: str, scratch: _Scratch | None, options: ReadOptions) -> Recording:

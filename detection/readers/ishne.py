@@ -49,7 +49,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         return out
 
     signals = [
-        Signal(_LEAD_NAMES.get(code, f"ECG {i + 1}"), "nV" if nanovolts[i] > 0 else "", rate_hz, "ECG")
+        Signal(_LEAD_NAMES.get(code, f"ECG {i + 1}"), "nV" if nanovolts[i] > 0 else "", float(rate_hz), "ECG")
         for i, code in enumerate(codes)
     ]
     warnings = [] if is_whole else [truncated(frames / rate_hz, promised / rate_hz)]

@@ -42,7 +42,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
             row[: len(part)] = part * np.float32(nanovolts or 1)
         return out
 
-    signals = [Signal(name, "nV" if nanovolts else "", rate_hz) for name in leads]
+    signals = [Signal(name, "nV" if nanovolts else "", float(rate_hz)) for name in leads]
     duration_s = max(map(len, counts)) / rate_hz
     file = SignalFile(path.stem, "Kardia ATC", signals, duration_s, read_leads, _start(blocks), warnings)
     return to_recording(file, options)
@@ -58,10 +58,11 @@ def _blocks(raw: memoryview) -> tuple[dict[bytes, memoryview], list[str]]:
         end = at + 8 + length
         blocks.setdefault(key, raw[at + 8 : end])
         if key in _LEADS or key == b"fmt ":
-            checksum = int(np.frombuffer(raw[at:end], np.uint8).sum()) & 0xFFFFFFFF
+            # Some versions of the app add up signed bytes.
+            sums = [int(np.frombuffer(raw[at:end], kind).sum()) & 0xFFFFFFFF for kind in (np.uint8, np.int8)]
             if end + 4 > len(raw):
                 warnings.add("The file is truncated. What is there was analysed.")
-            elif checksum != int.from_bytes(raw[end : end + 4], "little"):
+            elif int.from_bytes(raw[end : end + 4], "little") not in sums:
                 warnings.add("The file's checksum is wrong, so it may be damaged. Check the trace.")
         at = end + 4
     return blocks, sorted(warnings)

@@ -22,6 +22,11 @@ ACCEPTED = (
 )
 HEAD_BYTES = 4096
 _E4_START = r"(?:\d{10}(?:[.,]0+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"
+# In any language: a rate near 512 Hz, then a unit in volts, a blank row, and one number a row.
+_APPLE_WATCH = (
+    r'(?:.*\n){2,14}.*[,;\t] ?"?51\d(?:[.,]\d+)?\s?[^\W\d].*\n(?:.*\n){0,6}.*[,;\t].{1,5}[VВ]\W*\n'
+    r'[,;\t ]*\n\W*\d+(?:[.,]\d+)?[",;\t ]*\n'
+)
 
 
 class Format(NamedTuple):
@@ -38,7 +43,7 @@ FORMATS = (
     Format("kardia", rb"ALIVE\0\0\0"),
     Format("polar_hrm", r"\s*\[(?i:params)\]"),
     Format("empatica", rf"{_E4_START}(?: ?[,;] ?IBI|(?:, ?{_E4_START})*\s+(?:64|32|4|1)[.,]0+[\s,])"),
-    Format("apple_watch", r"(?:[^\n]*\n){2,14}[^\n]*[,;\t] ?\"?(?:Apple )?Watch ?\d"),
+    Format("apple_watch", _APPLE_WATCH),
     Format("table", r""),
 )
 _SUFFIX_FORMATS = {".edf": "EDF", ".bdf": "BDF", ".atc": "Kardia ATC", ".xlsx": "Excel", ".zip": "zip"}
@@ -63,7 +68,7 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
         return wfdb_record.read(path, options)
     module = "table" if is_table else _module(head)
     # Small samples can pass for text, so a .dat is a table only if it is plainly one of numbers.
-    if module and not (module == "table" and is_part and not _has_rows_of_digits(head)):
+    if module and not (is_part and is_prose(path)):
         recording: Recording = resolve_name(f"{__package__}.{module}:read")(path, options)
         return recording
     if is_part:
@@ -87,8 +92,10 @@ def _module(head: bytes) -> str | None:
     return None
 
 
-def _has_rows_of_digits(head: bytes) -> bool:
-    text = head_text(head) or ""
-    return len(re.findall(r"\d\W*[\r\n]", text)) > 5 and len(re.findall(r"[\d\s.,;:-]", text)) > 0.6 * len(
-        text
-    )
+def is_prose(path: Path) -> bool:
+    """Whether it is text that shows no sign of being data."""
+    head = read_bytes(path, 0, HEAD_BYTES)
+    if _module(head) != "table" or is_workbook(path):
+        return False
+    lines = (head_text(head) or "").splitlines()
+    return sum(line.isascii() and sum(map(str.isdigit, line)) > len(line) / 4 for line in lines) < 5

@@ -10,24 +10,24 @@ WINDOW_S = 4.0
 # A pulse wave's slope has nearly all its power below 8 Hz, and a QRS complex's most of it above.
 PULSE_BAND_HZ = (0.6, 8.0)
 QRS_BAND_HZ = (8.0, 30.0)
-MAX_PULSE_SHARE_IN_QRS_BAND = 0.35
+MAX_PULSE_SHARE_IN_QRS_BAND = 0.25
 # Brief complexes between quiet stretches give a kurtosis well above the 3 of noise.
 MIN_QRS_KURTOSIS = 5.0
 
 PLAUSIBLE_RR_S = (0.15, 4.0)
 # Fewer samples would be a few seconds of signal, which nobody sends.
 MIN_WAVEFORM_SAMPLES = 1000
-# The correlation of each step with the next. Slow, deep breathing takes RR intervals up to about 0.6.
-MIN_WAVEFORM_CARRY = 0.7
-# A coarse or noisy ECG has less, but has a QRS complex in every window. Ectopic beats make it negative.
-MIN_SPIKY_CARRY, SPIKE_WINDOW, MIN_SPIKE_RATIO = 0.0, 500, 7.0
+STEP_WINDOW = 250
+# The correlation of each step with the next: intervals lie below the first figure, and waveforms above the second.
+# Slow breathing raises it in intervals, and ectopic beats, which are spiky as QRS complexes are, make it negative.
+SMOOTH_CARRY, SPIKY_CARRY = (0.3, 0.6), (-0.05, 0.2)
 
 
 def looks_like(samples: Samples, rate_hz: float) -> Literal["ecg", "ppg"] | None:
     """What most four-second windows resemble, or None when that is unclear."""
     width = max(round(WINDOW_S * rate_hz), 8)
+    samples = samples[np.isfinite(samples)]
     windows = samples[: len(samples) // width * width].reshape(-1, width).astype(np.float64)
-    windows = windows[np.isfinite(windows).all(axis=1)]
     windows = windows[np.ptp(windows, axis=1) > 0]
     if not len(windows):
         return None
@@ -56,13 +56,12 @@ def looks_like_intervals(values_s: Floats) -> bool | None:
         return False
     if len(steps) < MIN_WAVEFORM_SAMPLES:
         return True
-    # Clipped, so that a few pauses or lost stretches do not outweigh the rest.
-    steps = steps.clip(*np.quantile(steps, [0.002, 0.998]))
-    if not np.any(steps):
+    windows = steps[: len(steps) // STEP_WINDOW * STEP_WINDOW].reshape(-1, STEP_WINDOW)
+    windows = windows[np.any(windows, axis=1)]
+    if not len(windows):
         return None
-    carry = np.dot(steps[1:], steps[:-1]) / np.dot(steps, steps)
-    if carry > MIN_WAVEFORM_CARRY:
-        return False
-    windows = np.abs(steps[: len(steps) // SPIKE_WINDOW * SPIKE_WINDOW]).reshape(-1, SPIKE_WINDOW)
-    has_spikes = np.mean(windows.max(axis=1) > MIN_SPIKE_RATIO * np.quantile(windows, 0.6, axis=1)) > 0.8
-    return None if has_spikes and carry > MIN_SPIKY_CARRY else True
+    energy = (windows**2).sum(axis=1)
+    carry = np.median((windows[:, 1:] * windows[:, :-1]).sum(axis=1) / energy)
+    has_spikes = np.quantile((windows**4).sum(axis=1) * STEP_WINDOW / energy**2, 0.25) > MIN_QRS_KURTOSIS
+    most_for_intervals, least_for_waveform = SPIKY_CARRY if has_spikes else SMOOTH_CARRY
+    return True if carry < most_for_intervals else False if carry > least_for_waveform else None

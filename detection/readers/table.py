@@ -12,7 +12,7 @@ from detection.readers.details import RATE_NAME, previews, stated_unit
 from detection.readers.intervals import TYPICAL_S, interval_unit_s
 from detection.readers.labels import measure, voltage_in, words
 from detection.readers.shape import looks_like_intervals
-from detection.readers.table_beats import read_beat_times, read_intervals
+from detection.readers.table_beats import lists_intervals, read_beat_times, read_intervals
 from detection.readers.table_parts import TableParts
 from detection.readers.table_waveform import read_waveform
 from detection.readers.time_column import TimeColumn, named_unit_s, time_columns
@@ -35,7 +35,8 @@ def _signals(sheet: Sheet, times: list[TimeColumn]) -> dict[int, Signal]:
     taken = {index for column in times for index in column.indices}
     signals = {}
     for index, field in enumerate(sheet.fields):
-        if field.is_number and index not in taken and not re.search(RATE_NAME, field.name.lower()):
+        is_data = field.is_number or (measure(field.name) == "rr" and lists_intervals(sheet, index))
+        if is_data and index not in taken and not re.search(RATE_NAME, field.name.lower()):
             name, unit = field.name, voltage_in(field.name) or stated_unit(sheet.lines_above)
             if len(sheet.fields) == 1 and len(words(name).split()) > (2 if unit or named_unit_s(name) else 1):
                 # Over a single column, a title that names the patient looks just like a header.
@@ -60,13 +61,17 @@ def _read(table: TableParts) -> Recording:
     intervals = [i for i in intervals if measure(pool[i].name) == "rr"] or intervals
     if intervals := intervals or [i for i in unknown if _holds_intervals(table, i, len(unknown))]:
         return read_intervals(table, _one_of(table, intervals))
-    if beats := _beat_times(table, has_unknown=bool(unknown)):
+    if beats := _beat_times(table, has_unknown=any(_varies(table.sheet.head(i)) for i in unknown)):
         return read_beat_times(table, beats)
     if unknown and options.kind != "rr":
         return read_waveform(table)
     if options.kind == "rr":
         raise InputError("No column of this table can be RR intervals or beat times. Check what it holds.")
     raise nothing_usable(list(pool.values())) if pool else InputError(NO_NUMBERS)
+
+
+def _varies(values: Floats) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _holds_intervals(table: TableParts, index: int, candidates: int) -> bool:

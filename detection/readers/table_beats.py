@@ -1,6 +1,7 @@
 """Tables with a row for each beat: RR intervals or beat times."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from detection.readers.labels import words
 from detection.readers.table_parts import TableParts
 from detection.readers.time_column import TimeColumn, named_unit_s
 from detection.recording import Recording
+from detection.tables.sheet import Sheet
 
 # Whole numbers this far apart are milliseconds at 40 to 100 beats a minute, or else samples at 1,000 Hz,
 # which is the same. Closer ones may well be samples at 250, 360 or 500 Hz.
@@ -21,11 +23,24 @@ SURELY_MS = (600.0, 1500.0)
 MAX_LEAD_IN_S = 60.0
 MAX_BACKWARD_SHARE = 0.01
 _NOT_BEATS = frozenset(SYMBOLS) - frozenset(BEAT_SYMBOLS) - {" "}
+_LIST = re.compile(r"\[\d|(?:\d{3}|\.\d+)(?:[ ;|/]|, )+(?:\d{3}|\d\.)")
+
+
+def lists_intervals(sheet: Sheet, index: int) -> bool:
+    """Loggers that write a row a second put that second's intervals in one cell."""
+    return len(sheet.fields) > 1 and any(_LIST.search(cell) for cell in islice(sheet.labels(index), 2000))
 
 
 def read_intervals(table: TableParts, index: int) -> Recording:
     stamps = table.stamps
-    values, *columns = table.sheet.whole([index, *(stamps.indices if stamps else ())])
+    is_listed = lists_intervals(table.sheet, index)
+    columns = table.sheet.whole([*(stamps.indices if stamps else ()), *(() if is_listed else (index,))])
+    if is_listed:
+        lists = [re.findall(r"\d+(?:\.\d+)?", cell) for cell in table.sheet.labels(index)]
+        values = np.array([float(item[:20]) for items in lists for item in items])
+        columns = [np.repeat(column, [len(items) for items in lists]) for column in columns]
+    else:
+        values = columns.pop()
     intervals_s = values * _interval_unit_s(table, index, values)
     if stamps and stamps.unit_s is None:
         typical_s = float(np.median(intervals_s[intervals_s > 0]))

@@ -135,13 +135,18 @@ def find_pace(times_s: Floats) -> Pace | None:
         return None
     counts, steps_s = np.diff(rows), np.diff(stamps_s)
     slopes = steps_s / counts
-    usual = slopes <= 1.6 * np.median(slopes)
+    ratios = slopes / np.median(slopes)
+    # At 700 Hz, stamps in whole milliseconds step by 1 or 2, and the 2 is no loss.
+    is_rounded = np.mean((np.abs(ratios - 2) < 0.1) & (counts == 1)) > 0.15
+    usual = ratios <= (2.1 if is_rounded else 1.6)
     period_s = float(steps_s[usual].sum() / counts[usual].sum())
     for _ in range(3):
         wobble_s = jitter_s(steps_s - counts * period_s)
         own = np.mean(counts == 1) > 0.9 and wobble_s < OWN_STAMP_JITTER * period_s
         pace = Pace(period_s, wobble_s, burst_s, bool(own))
-        usual = (pace.gaps_s(rows, stamps_s) == 0) & ((counts == 1) | (not own))
+        usual = pace.gaps_s(rows, stamps_s) == 0
+        if own:
+            usual &= np.abs(steps_s - counts * period_s) < period_s
         if usual.any():
             period_s = float(steps_s[usual].sum() / counts[usual].sum())
     doubt = (pace.jitter_s + period_s / 20) / max(float(steps_s[usual].sum()), period_s)
@@ -169,7 +174,9 @@ class Grid:
         kept = np.ones(len(times_s), bool)
         if self.pace.has_own_stamps:
             before_s = self.origin_s + (self._last - 0.5) * self.pace.period_s
-            kept = times_s > np.fmax.accumulate(np.append(before_s, times_s))[:-1]
+            latest_s = np.fmax.accumulate(np.append(before_s, times_s))[:-1]
+            is_backlog = (times_s == latest_s) & (np.diff(times_s, prepend=np.nan) == 0)
+            kept = (times_s > latest_s) | is_backlog
         if kept.any():
             found = self._place(times_s[kept])
             is_new = found > np.maximum.accumulate(np.append(self._last, found))[:-1]
@@ -191,7 +198,11 @@ class Grid:
         if lead > tolerance and self._last >= 0:
             places += round(lead)
         errors = stamped - places[rows]
-        if self.pace.has_own_stamps and np.quantile(np.abs(errors), 0.99) > tolerance:
+        # Stalls make a few stamps late. Early ones, or many late ones, mean that the rate itself varies.
+        if (
+            self.pace.has_own_stamps
+            and max(np.mean(errors < -tolerance) * 10, np.mean(errors > tolerance)) > 0.1
+        ):
             return np.interp(np.arange(len(places)), rows, stamped)
         return places + self._drift(len(places), rows, errors, tolerance)
 

@@ -1,7 +1,7 @@
 """WFDB records: one segment or many, from signal files or from an annotation file of beats."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
@@ -15,7 +15,7 @@ from detection.readers.annotations import BEAT_EXTENSIONS, read_annotations
 from detection.readers.channels import Signal, SignalFile, listed, to_recording, truncated
 from detection.readers.storage import missing, sibling
 from detection.readers.wfdb_header import NO_FILE, Header, SignalSpec, read_header
-from detection.readers.wfdb_storage import SignalStore, open_store
+from detection.readers.wfdb_storage import DIFFERENCES, SignalStore, open_store
 from detection.recording import ReadOptions, Recording
 from detection.tables.layout import layout_key
 
@@ -38,11 +38,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 class _Segment:
     def __init__(self, header: Header | None, frames: int, files: dict[str, Path]) -> None:
-        specs = header.signals if header else ()
-        names = [spec.name for spec in specs]
-        self.specs: dict[Key, SignalSpec] = {
-            (s.name, names[:i].count(s.name)): s for i, s in enumerate(specs)
-        }
+        self.specs: dict[Key, SignalSpec] = {}
+        seen: Counter[str] = Counter()
+        for spec in header.signals if header else ():
+            self.specs[spec.name, seen[spec.name]] = spec
+            seen[spec.name] += 1
         by_file = defaultdict(list)
         for key, spec in self.specs.items():
             if spec.format and spec.file != NO_FILE:
@@ -89,7 +89,8 @@ def _join(path: Path, header: Header, segments: list[_Segment]) -> SignalFile:
 
     return SignalFile(
         name=path.stem,
-        format=FORMAT,
+        # Named apart because its first read costs a pass over the whole file.
+        format=f"{FORMAT} format 8" if any(spec.format == DIFFERENCES for spec in specs.values()) else FORMAT,
         signals=[Signal(spec.name, spec.unit, header.rate_hz * spec.per_frame) for spec in specs.values()],
         duration_s=(edges[-2] + segments[-1].longest) / header.rate_hz,
         read=read_signals,
@@ -103,7 +104,15 @@ def _segment_headers(path: Path, header: Header) -> list[tuple[Header | None, in
     """None stands for a gap. The layout segment has no length and adds nothing."""
     used = [(f"{name}.hea", frames) for name, frames in header.segments if frames]
     files = _find(path, [name for name, _ in used if name != f"{NO_FILE}.hea"])
-    headers = {name: read_header(file) for name, file in files.items()}
+    headers, signal_count = {}, 0
+    for name, _ in used:
+        if name in files and name not in headers:
+            headers[name] = read_header(files[name])
+        signal_count += len(headers[name].signals) if name in headers else 1
+        if signal_count > limits.MAX_SEGMENT_SIGNALS:
+            raise InputError(
+                f"This record has too many segments: the limit is {limits.MAX_SEGMENT_SIGNALS:,} signals in all."
+            )
     if not headers or any(part.segments or part.rate_hz != header.rate_hz for part in headers.values()):
         raise InputError("A multi-segment record needs plain segments of its own rate. Export it again.")
     return [(headers.get(name), frames) for name, frames in used]

@@ -66,6 +66,9 @@ PACKINGS = {
     311: Packing(3, 4, 10, _format_311),
 }
 FLAC_BITS = {508: 8, 516: 16, 524: 24}
+# Type codes: a matrix that is not compressed, and matrices of double, single and int32.
+MATLAB_5_PLAIN = b"\x0e"
+MATLAB_4_NOT_INT16 = (b"\0\0\0\0", b"\x0a\0\0\0", b"\x14\0\0\0")
 
 
 class SignalStore:
@@ -189,6 +192,21 @@ def open_store(path: Path, specs: Sequence[SignalSpec]) -> SignalStore:
     code = specs[0].format
     if any(spec.format != code for spec in specs) or not (code in PACKINGS or code in FLAC_BITS):
         raise InputError(f"The header gives an unknown WFDB storage format ({code}), or mixes two in a file.")
+    if path.suffix.lower() == ".mat":
+        _check_matlab(read_bytes(path, 0, 132), specs[0])
     if code in FLAC_BITS:
         return FlacStore(path, specs)
     return DifferenceStore(path, specs) if code == DIFFERENCES else PackedStore(path, specs)
+
+
+def _check_matlab(head: bytes, spec: SignalSpec) -> None:
+    """WFDB reads a .mat as raw samples after an offset. Saved again by MATLAB or SciPy, it no longer is that."""
+    if head.startswith(b"MATLAB"):
+        fits = spec.offset > 128 and head[128:129] == MATLAB_5_PLAIN
+    else:
+        fits = not (spec.format == 16 and spec.offset == 24 and head[:4] in MATLAB_4_NOT_INT16)
+    if not fits:
+        raise InputError(
+            "The .mat file is not stored as its header says. "
+            "Use the original, or save it as int16 in MATLAB's version 4 format."
+        )

@@ -13,7 +13,7 @@ LOOK_AHEAD_ROWS = 10
 # These start a row of export details, never a header.
 _DETAIL = re.compile(
     r"\W*(?:(?:patient|subject|full|first|last|user)?\W?(?:name|nom|nombre)|patient|(?:date of )?birth\w*|dob"
-    r"|geburt\w*|units?|einheit|device|export\w*(?: \w+)?|sampl\w*?\W?(?:rate|freq\w*))\W*|.*[:=]",
+    r"|geburt\w*|units?|einheit|device|export\w*(?: \w+)?|fs|(?:sampl\w*?\W?)?(?:rate|freq\w*)(?: \S+)?)\W*|.*[:=]",
     re.IGNORECASE,
 )
 
@@ -44,8 +44,18 @@ def data_start(rows: Sequence[Cells]) -> int | None:
             ahead = rows[index : index + LOOK_AHEAD_ROWS]
             has_header_ahead = any(_is_labels(later, columns) for later in ahead[1:4]) and len(ahead) > 4
             if sum(map(is_data, ahead)) >= 0.7 * len(ahead) and not has_header_ahead:
-                return index
+                return _with_damaged_rows(rows, index, columns)
     return None
+
+
+def _with_damaged_rows(rows: Sequence[Cells], start: int, columns: Sequence[int]) -> int:
+    """A bad cell in the first rows must not cut the data off from its header."""
+    for index in range(start - 1, max(start - 4, 0), -1):
+        if sum(map(is_value, rows[index])) < len(columns) / 2 or _DETAIL.fullmatch(rows[index][0]):
+            break
+        if _is_labels(rows[index - 1], columns) and not _DETAIL.fullmatch(rows[index - 1][0]):
+            return index
+    return start
 
 
 def _is_labels(row: Cells, columns: Sequence[int]) -> bool:

@@ -1,6 +1,7 @@
 """A table of numbers and times of any length, read block by block."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -118,6 +119,8 @@ class Sheet:
 
     def whole(self, indices: Sequence[int]) -> list[Floats]:
         """For tables with a row for each beat, which fit in memory."""
+        if not indices:
+            return []
         parts, count = [], 0
         for columns in self.stream(indices):
             parts.append(columns)
@@ -174,9 +177,14 @@ def _column(rows: list[Cells], index: int) -> list[str]:
 
 
 def _data_only(rows: list[Cells]) -> list[Cells]:
-    """Without comments, and the totals at the end."""
+    """Without comments, and the totals or closing words at the end."""
     rows = [row for row in rows if not row[0].startswith("#") or row[0][1:2].isupper()]
-    return rows[:-5] + [row for row in rows[-5:] if not SUMMARY.fullmatch(next(filter(None, row)))]
+    return rows[:-5] + [row for row in rows[-5:] if not _is_footer(row)]
+
+
+def _is_footer(row: Cells) -> bool:
+    first = next(filter(None, row))
+    return bool(SUMMARY.fullmatch(first)) or not (is_blank(first) or re.search(r"\d", "".join(row)))
 
 
 def _mark(cells: list[str]) -> str | None:

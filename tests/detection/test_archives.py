@@ -56,7 +56,8 @@ def test_nesting_is_limited(tmp_path):
         unpacked(tmp_path, content)
 
 
-def test_the_count_is_limited_before_anything_is_written(tmp_path):
+def test_the_count_is_limited_before_anything_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ARCHIVE_FILES", 50)
     with pytest.raises(InputError, match="too many files"):
         unpacked(tmp_path, zipped({str(i): "" for i in range(limits.MAX_ARCHIVE_FILES + 1)}))
     assert not (tmp_path / "out").exists()
@@ -91,3 +92,14 @@ def test_unpacked_files_last_as_long_as_the_recording(data, tmp_path, monkeypatc
     assert (recording.name, recording.read(0, 5).shape) == ("from_a_mac", (1, 5))
     del recording
     assert not list(tmp_path.iterdir())
+
+
+def test_a_report_and_notes_beside_one_recording_are_left_alone(data, tmp_path):
+    files = {
+        "rr.txt": (data / "inputs/rr_ms.txt").read_bytes(),
+        "report.pdf": "%PDF-1.4",
+        "notes.txt": "Worn 2 days",
+    }
+    (tmp_path / "S1.zip").write_bytes(zipped(files))
+    recording = open_recording(tmp_path / "S1.zip")
+    assert (recording.name, recording.kind) == ("S1", "rr")

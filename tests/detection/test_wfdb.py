@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 import wfdb
+from scipy.io import savemat
 
 from detection.errors import InputError, MissingFile, NeedsInput
 from detection.readers import open_recording
@@ -95,3 +96,27 @@ def test_a_header_reaches_no_other_folder(data, tmp_path, name):
     (tmp_path / "upload/a.hea").write_text(f"a 1 250\n{name} 16 200 16 0 0 0 0 ECG\n")
     with pytest.raises(InputError, match="outside its own folder"):
         open_recording(tmp_path / "upload/a.hea")
+
+
+@pytest.mark.parametrize(("version", "kind"), [("4", "int16"), ("4", "float64"), ("5", "int16")])
+def test_a_twelve_lead_mat_is_read_only_if_stored_as_its_header_says(tmp_path, version, kind):
+    leads = ["I", "II", "III", "aVR", "aVL", "aVF", *(f"V{i}" for i in range(1, 7))]
+    counts = np.arange(12 * 5000).reshape(12, 5000) % 999
+    savemat(tmp_path / "A1.mat", {"val": counts.astype(kind)}, format=version)
+    lines = [f"A1.mat 16x1+24 1000.0(0)/mv 16 0 0 0 0 {lead}" for lead in leads]
+    (tmp_path / "A1.hea").write_text(
+        "\n".join(["A1.mat 12 500 5000 05-Feb-2020 11:39:16", *lines, "#Age: 74"])
+    )
+    if (version, kind) == ("4", "int16"):
+        np.testing.assert_allclose(open_recording(tmp_path / "A1.mat").read(0, 5000), counts / 1000, 1e-6)
+    else:
+        with pytest.raises(InputError, match="not stored as its header says"):
+            open_recording(tmp_path / "A1.mat")
+
+
+def test_a_cut_flac_file_gives_what_is_there(data, tmp_path):
+    for path in (data / "devices/wfdb").glob("mixedsignals*"):
+        (tmp_path / path.name).write_bytes(path.read_bytes()[: 40_000 if "_e" in path.name else None])
+    cut, whole = (open_recording(folder / "mixedsignals.hea") for folder in (tmp_path, data / "devices/wfdb"))
+    assert "truncated" in cut.warnings[0]
+    np.testing.assert_array_equal(cut.read(0, cut.sample_count)[:, :25_000], whole.read(0, 25_000))
