@@ -11,16 +11,17 @@ import numpy as np
 from detection.metrics import (
     DEVICE_CLASSES,
     REFERENCE_CLASSES,
+    EpisodeMatches,
     Rules,
     Run,
     SegmentLabels,
     Tally,
+    match_episodes,
     segment_labels,
     segment_runs,
 )
 from detection.metrics.tally import CELLS, LENGTH_EDGES_S, UNCOVERED_ROW
 from detection.timeline import UNCOVERED, Timeline
-from studies.matches import EpisodeMatches, match_episodes
 
 # Entries of a matrix: by name, or as "reference class-device class".
 _ENTRIES = CELLS | {
