@@ -15,6 +15,8 @@ _EDGES = ("start", "end", "wear_start", "wear_end")
 _OPEN_ENDS = ("ongoing", "end", "end of recording", "continuing")
 # An end before its start is the next day's only up to this length. Longer ones look like swapped times.
 _MAX_OVERNIGHT_S = DAY_S / 2
+# A spreadsheet's count of days for a moment between 2009 and 2050. Seconds seldom come with so many decimals.
+_SERIAL_DATE = re.compile(r"(4\d|5[0-4])\d{3}[.,]\d{4,}")
 
 
 class Time(NamedTuple):
@@ -87,6 +89,10 @@ def _times(field: Field, order: DateOrder | None) -> Iterator[Time | None]:
     dated = [(i, found) for i, found in enumerate(moments) if found and found.numbers]
     if dated and all(found.seconds is None for _, found in dated):
         raise _problem(field, dated[0][0], "has no time of day. Write it like 2026-03-14 09:30:00.")
+    serials = [i for i, cell in enumerate(cells) if _SERIAL_DATE.fullmatch(cell)]
+    if field.role in _EDGES and not (field.unit_s or field.notations) and 2 * len(serials) > len(cells):
+        remedy = "Format the column as date and time, or add (s) to its header."
+        raise _problem(field, serials[0], f"may be a spreadsheet's date that has lost its format. {remedy}")
     amounts = parse_elapsed(field.column, {}, field.unit_s or 1.0)
     for i, (cell, found, amount) in enumerate(zip(cells, moments, amounts, strict=True)):
         if is_blank(cell) or (field.role in ("end", "duration") and cell.casefold() in _OPEN_ENDS):

@@ -6,10 +6,12 @@ from typing import Literal
 from django.db.models import QuerySet
 from ninja import Field, File, Form, Router, Schema, Status, UploadedFile
 
+from studies.actions.clocks import correct_clock, undo_clocks
 from studies.actions.references import Added, add_references, remove_reference
-from studies.api.auth import ApiRequest, study_access
+from studies.api.auth import ApiRequest, recording_access, study_access
 from studies.api.paging import paged
-from studies.models.references import Reference
+from studies.models.references import MAX_DRIFT_PPM, MAX_OFFSET_S, Reference
+from studies.queries.clocks import Clocks
 from studies.queries.references import find_reference, references
 from studies.roles import Can
 from studies.storage import Incoming
@@ -93,4 +95,47 @@ def delete_reference(request: ApiRequest, slug: str, id: int) -> Status[None]:
     """It stops counting. Its files are kept."""
     access = study_access(request, slug, Can.EDIT_DATA)
     remove_reference(access=access, reference=find_reference(access, id))
+    return Status(204, None)
+
+
+class Correction(Schema):
+    """device time = reference time * (1 + drift_ppm / 1e6) + offset_s, both from the recording's start."""
+
+    offset_s: float = Field(ge=-MAX_OFFSET_S, le=MAX_OFFSET_S)
+    drift_ppm: float = Field(0.0, ge=-MAX_DRIFT_PPM, le=MAX_DRIFT_PPM)
+
+
+class ClockEstimateOut(Schema):
+    offset_s: float
+    drift_ppm: float
+    method: Literal["beats", "episodes"]
+    match_count: int
+    spread_s: float
+    zone_hours: int | None = Field(description="Set when the offset looks like a wrong time zone.")
+
+
+class ClockOut(Schema):
+    estimate: ClockEstimateOut | None = Field(description="Null when none can be trusted.")
+    applied: Correction = Field(validation_alias="truth.placement")
+
+
+@router.get("/recordings/{id}/clock", response=ClockOut)
+def get_clock(request: ApiRequest, id: int) -> Clocks:
+    """How far the reference's clock is from this recording's, and the correction in use."""
+    return Clocks.of(recording_access(request, id, Can.SEE_REFERENCE)[1])
+
+
+@router.put("/recordings/{id}/clock", response=Correction)
+def put_clock(request: ApiRequest, id: int, body: Correction) -> Correction:
+    """Correct the reference's clock. The correction lapses if the reference is replaced."""
+    access, recording = recording_access(request, id, Can.EDIT_DATA)
+    correct_clock(access=access, recording=recording, **body.model_dump())
+    return body
+
+
+@router.delete("/recordings/{id}/clock", response={204: None})
+def delete_clock(request: ApiRequest, id: int) -> Status[None]:
+    """Use the reference's times as given."""
+    access, recording = recording_access(request, id, Can.EDIT_DATA)
+    undo_clocks(access=access, subject=recording.subject, recording=recording)
     return Status(204, None)

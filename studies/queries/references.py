@@ -68,6 +68,8 @@ def with_reference_state(access: Access) -> QuerySet[Subject]:
         has_patch=Exists(patches),
         placed=Exists(placed),
         machine_read=Exists(placed.filter(machine_read=True)),
+        by_review=Exists(placed.filter(kind=Kind.REVIEW)),
+        corrected=Exists(placed.exclude(offset_s=0, drift_ppm=0)),
         compared=Exists(Comparison.objects.filter(detector=access.study.detector, **mine)),
         # Both are analysed, and yet the patch could not be laid onto any recording.
         stray_patch=Exists(patches.filter(read))
@@ -84,16 +86,9 @@ def state_counts(access: Access) -> dict[str, int]:
 
 
 def subject_rows(access: Access, state: str, search: str) -> QuerySet[Subject]:
-    """Each with its `current` references and its `placements`."""
+    """Each with its `current` references."""
     found = with_reference_state(access).filter(code__icontains=search.strip())
     if state in STATES:
         found = found.filter(STATES[state][1])
     current = Reference.objects.filter(state=State.CURRENT).defer("content").prefetch_related("files")
-    placements = PlacedReference.objects.defer("timeline")
-    return found.prefetch_related(
-        Prefetch("references", current, "current"), Prefetch("placed_references", placements, "placements")
-    )
-
-
-def kind_names(kinds: set[str]) -> list[str]:
-    return [kind.label for kind in Kind if kind in kinds]
+    return found.prefetch_related(Prefetch("references", current, "current"))

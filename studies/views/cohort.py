@@ -1,11 +1,58 @@
-from django.http import HttpResponse
+"""What the study found across its subjects."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from django.http import HttpRequest
+from django.http.response import HttpResponseBase
 from django.urls import path
 
+from detection.metrics import proportion
+from studies.access import Access
+from studies.charts import cohort as charts
+from studies.queries.cohort import Overview
+from studies.queries.subjects import values_of
+from studies.roles import Can
+from studies.tabulation.cohort import CohortTables, listing
+from studies.views.base import paged, study_view
+from studies.views.tables import show_tables, subject_links
 
-def todo(request, **_):
-    return HttpResponse(status=501)
+
+@study_view(Can.VIEW)
+def cohort(request: HttpRequest, access: Access) -> HttpResponseBase:
+    wanted = {name: request.GET[name] for name in ("detector", "site", "arm") if request.GET.get(name)}
+    overview = Overview.load(access, **wanted)
+    built = CohortTables(overview, lambda title: f"{request.path}?{urlencode(wanted | {'list': title})}")
+    tables = [
+        built.yields(),
+        built.burdens(),
+        built.thresholds(),
+        built.days(),
+        built.strategies(),
+        built.wear(),
+    ]
+    link = subject_links("subject", access.study.slug)
+    context: dict[str, Any] = {"overview": overview, "wanted": wanted}
+    if (title := request.GET.get("list")) in built.sets:
+        table = listing(title, built.sets[title], link)
+        return show_tables(request, access, "cohort_subjects", [table], page=paged(request, table.rows))
+    if overview.analysed:
+        yields, burdens, _, days, strategies, _ = tables
+        context |= {
+            "af_yield": proportion(len(overview.positive), len(overview.analysed)),
+            "positive": yields.rows[0][yields.columns.index("With AF")],
+            "trained_count": len(overview.where(lambda one: one.trained_on)),
+            "without_ecg_count": sum(not one.by_ecg for one in overview.positive),
+            "yield_figure": charts.yield_figure(yields, "Yield"),
+            "burden_figure": charts.burden_figure(burdens),
+            "days_figure": charts.days_figure(days) if len(days.rows) > 1 else None,
+            "strategy_figure": charts.yield_figure(strategies, "Of all analysed"),
+            "wear_figure": charts.wear_figure(overview.analysed, [link(f.code) for f in overview.analysed]),
+        }
+    filters = {name: values_of(access, name) for name in ("site", "arm")}
+    filters["detector"] = access.study.detectors
+    choices = [(name, values, wanted.get(name)) for name, values in filters.items() if len(values) > 1]
+    return show_tables(request, access, "cohort", tables, choices=choices, **context)
 
 
-urlpatterns = [
-    path("studies/<slug:slug>/cohort/", todo, name="cohort"),
-]
+urlpatterns = [path("studies/<slug:slug>/cohort/", cohort, name="cohort")]

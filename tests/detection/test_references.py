@@ -93,6 +93,7 @@ def test_a_workbooks_own_dates_times_and_durations_are_read(tmp_path):
         ("start,end,rhythm|05:30,09:00,AF", "row 2: .*hours and minutes"),
         ("start,end,rhythm|2025-03-14,2025-03-15,AF", "row 2: .*no time of day"),
         ("start,end,rhythm|45730.98,45731.01,AF", "row 2: .*under a second"),
+        ("start,duration,rhythm|45730.98472,600,AF", "row 2: .*date that has lost its format"),
         ("start,end,rhythm|0,600,AF|30,60,AF|300,900,sinus", "row 4 .*overlaps .*row 2"),
         ("start,end,rhythm|0,60,AF|2025-03-14 23:30,2025-03-14 23:40,AF", "row 3 has another kind"),
         ("subject,start,end,rhythm|S1,0,60,AF|,70,190,AF", "row 3: the subject is missing"),

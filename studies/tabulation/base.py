@@ -1,0 +1,103 @@
+"""A table's cells hold how a figure reads and what it is."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from detection import formats
+from detection.metrics import Estimate
+
+# Below this, journals ask for an inequality.
+SMALLEST_P = 0.001
+
+
+class Entry(NamedTuple):
+    text: str
+    # For the CSV file: one value, or three for an estimate. Shares are fractions, and times are seconds.
+    values: tuple[object, ...]
+    interval: str = ""
+    href: str = ""
+    style: str = "number"
+
+
+@dataclass
+class Table:
+    name: str
+    title: str
+    # The first column labels the rows.
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Entry]]
+    # Label and count of what the table leaves out.
+    beside: Sequence[tuple[str, Entry]] = field(default_factory=list)
+
+    @property
+    def headings(self) -> list[tuple[str, bool]]:
+        """Each with whether its column holds numbers."""
+        first = self.rows[0] if self.rows else [text("")] * len(self.columns)
+        return [(name, "number" in entry.style) for name, entry in zip(self.columns, first, strict=True)]
+
+    def csv(self) -> tuple[list[str], Iterator[list[object]]]:
+        widths = [max((len(row[i].values) for row in self.rows), default=1) for i in range(len(self.columns))]
+        header = [
+            name + suffix
+            for name, width in zip(self.columns, widths, strict=True)
+            for suffix in ("", " (95% CI low)", " (95% CI high)")[:width]
+        ]
+        rows = [*self.rows, *([text(f"Left out: {label}"), entry] for label, entry in self.beside)]
+        return header, (_flat(row, widths) for row in rows)
+
+
+def _flat(row: Sequence[Entry], widths: Sequence[int]) -> list[object]:
+    entries = [*row, *[text("")] * (len(widths) - len(row))]
+    return [
+        value
+        for entry, width in zip(entries, widths, strict=True)
+        for value in (*entry.values, None, None)[:width]
+    ]
+
+
+def text(words: str, href: str = "") -> Entry:
+    return Entry(words, (words,), href=href, style="")
+
+
+def count(number: float | None, href: str = "") -> Entry:
+    if number is None:
+        return Entry(formats.DASH, (None,))
+    return Entry(f"{round(number):,}", (round(number),), href=href if number else "")
+
+
+def duration(seconds: float | None, href: str = "") -> Entry:
+    value = None if seconds is None else round(seconds, 3)
+    return Entry(formats.duration(seconds), (value,), href=href if seconds else "")
+
+
+def share(value: Estimate | float | None, digits: int = 1) -> Entry:
+    def read(fraction: float) -> str:
+        # One error never reads as none.
+        if 100 - 0.5 * 10**-digits <= 100 * fraction < 100 - 1e-9:
+            return f">{100 - 10**-digits:.{digits}f}%"
+        return formats.percent(100 * fraction, digits)
+
+    return _estimate(value, read)
+
+
+def burden(value_pct: float | None) -> Entry:
+    return share(None if value_pct is None else value_pct / 100)
+
+
+def number(value: Estimate | float | None, digits: int = 2) -> Entry:
+    return _estimate(value, lambda one: f"{one:z,.{digits}f}".replace("-", "−"))
+
+
+def p_value(value: float | None) -> Entry:
+    return _estimate(value, lambda p: f"<{SMALLEST_P}" if p < SMALLEST_P else f"{p:.3f}")
+
+
+def _estimate(value: Estimate | float | None, read: Callable[[float], str]) -> Entry:
+    def reads(one: float | None) -> str:
+        return formats.DASH if one is None else read(one)
+
+    if not isinstance(value, Estimate):
+        return Entry(reads(value), (value,))
+    interval = "" if value.low is None else f"{reads(value.low)} to {reads(value.high)}"
+    return Entry(reads(value.value), tuple(value), interval)
