@@ -2,8 +2,9 @@
 
     AFWEB_DATA=... python benchmarks/viewer_windows.py [--days 14]
 
-The recording is the first lead of mitdb 201, repeated. It goes through the real pipeline, on embedded servers in a
-temporary home, once as WFDB and once zipped. With AFWEB_S3_BUCKET set, its files are kept in that bucket.
+The recording is the first lead of mitdb 201, repeated, once as WFDB and once zipped. To save time, its annotated
+beats are stored as if they had been found, and `cosen` is the detector. It runs on embedded servers in a temporary
+home. With AFWEB_S3_BUCKET set, its files are kept in that bucket.
 Requests are made in this process, so `cpu` is the web server's own time, and `wall` adds Postgres and the store.
 """
 
@@ -22,13 +23,16 @@ import numpy as np
 from afweb.cli.site import setup_django
 from afweb.embedded import servers
 from afweb.home import Home
+from detection.beats import Beats
 from detection.readers import open_recording
+from detection.recording import ReadOptions
 
 REQUEST_COUNT = 40
 
 
-def write_sources(folder: Path, days: float) -> dict[str, list[Path]]:
-    source = open_recording(Path(os.environ["AFWEB_DATA"]) / "mitdb" / "201.hea")
+def write_sources(folder: Path, days: float) -> tuple[dict[str, list[Path]], Beats]:
+    record = Path(os.environ["AFWEB_DATA"]) / "mitdb" / "201.hea"
+    source = open_recording(record)
     lead = np.rint(200 * source.read(0, source.sample_count)[0]).astype("<i2")
     repeats = round(days * 86400 / source.duration_s)
     header, signal, archive = (folder / f"long.{suffix}" for suffix in ("hea", "dat", "zip"))
@@ -39,7 +43,9 @@ def write_sources(folder: Path, days: float) -> dict[str, list[Path]]:
     with zipfile.ZipFile(archive, "w") as packed:
         for path in (header, signal):
             packed.write(path, path.name)
-    return {"wfdb": [header, signal], "zip": [archive]}
+    beats_s = open_recording(record, ReadOptions(beats="atr")).beat_times_s
+    beats = Beats(np.add.outer(source.duration_s * np.arange(repeats), beats_s).ravel())
+    return {"wfdb": [header, signal], "zip": [archive]}, beats
 
 
 def report(name: str, request: Callable[[], Any], count: int = REQUEST_COUNT) -> None:
@@ -58,14 +64,16 @@ def report(name: str, request: Callable[[], Any], count: int = REQUEST_COUNT) ->
     )
 
 
-def analysed(access: Any, code: str, paths: list[Path]) -> Any:
+def analysed(access: Any, code: str, paths: list[Path], beats: Beats) -> Any:
     from django.core.files.storage import default_storage
 
     from studies.actions.uploads import add_recording
     from studies.jobs.runner import run_next
+    from studies.reading import beats_key, save_beats
     from studies.storage import Incoming, keys_under
 
     added = add_recording(access=access, code=code, files=[Incoming.from_path(path) for path in paths])
+    save_beats(beats_key(added.recording), beats)
     run_next(added.recording.job.lane)
     started_s = time.process_time()
     run_next("long")
@@ -112,9 +120,12 @@ def run(folder: Path, days: float) -> None:
     call_command("migrate", verbosity=0)
     user, client = User.objects.create_user("bench"), Client(headers={"host": "localhost"})
     client.force_login(user, "django.contrib.auth.backends.ModelBackend")
-    access = enter(user, create_study(user=user, slug="bench", name="Bench").slug, Can.ENTER)
-    for code, paths in write_sources(folder, days).items():
-        measure(client, analysed(access, code, paths))
+    access = enter(
+        user, create_study(user=user, slug="bench", name="Bench", detector="cosen").slug, Can.ENTER
+    )
+    sources, beats = write_sources(folder, days)
+    for code, paths in sources.items():
+        measure(client, analysed(access, code, paths, beats))
 
 
 def main() -> None:

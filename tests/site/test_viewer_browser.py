@@ -16,10 +16,17 @@ PX_PER_MM = 96 / 25.4
 INK_HEIGHT = """async () => {
   const { ecgLayout } = await import("/static/studies/viewer/layout.js");
   const { rows: [row], gridHeight } = ecgLayout();
-  const { data, width } = ecg.getContext("2d").getImageData(row.left + 2, row.top + 4, row.right - row.left - 4, gridHeight - 16);
+  const paper = [row.left + 2, row.top + 4, row.right - row.left - 4, gridHeight - 16];
+  const { data, width } = ecg.getContext("2d").getImageData(...paper);
   const inked = [];
-  for (let i = 0; i < data.length; i += 4) if (data[i + 3] > 120 && data[i + 1] < 70) inked.push(Math.floor(i / 4 / width));
+  for (let i = 0; i < data.length; i += 4) {
+    if (data[i + 3] > 120 && data[i + 1] < 70) inked.push(Math.floor(i / 4 / width));
+  }
   return [inked.at(-1) - inked[0], row.start_s, row.end_s];
+}"""
+FILTERED = """async (lead) => {
+  const { filtered } = await import("/static/studies/viewer/filters.js");
+  return [...filtered(Float32Array.from(lead), 360, "monitor")];
 }"""
 
 
@@ -116,10 +123,7 @@ def test_the_paper_is_true_and_a_link_brings_the_view_back(site, page, mitdb):
     page.reload()
     expect(page.locator(".caption").last).to_have_text(shown, use_inner_text=True)
 
-    filtered = page.evaluate(
-        """async (lead) => [...(await import("/static/studies/viewer/filters.js")).filtered(Float32Array.from(lead), 360, "monitor")]""",
-        lead.tolist(),
-    )
+    filtered = page.evaluate(FILTERED, lead.tolist())
     stages = [signal.butter(2, hz, kind, fs=360, output="sos") for hz, kind in ((0.5, "high"), (40, "low"))]
     expected = signal.sosfiltfilt(np.vstack(stages), lead, padtype="even", padlen=1080)
     np.testing.assert_allclose(filtered, expected, atol=0.002)
