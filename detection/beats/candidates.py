@@ -45,7 +45,7 @@ class Candidates(NamedTuple):
 def find_candidates(stretch: Stretch) -> Candidates:
     """The stretch's first and last cells give context only."""
     energy = smooth(_paired_energy(smooth(stretch.samples, _BAND)), _BELL)
-    for start, stop in (stretch.lost_s + (-STEP_S, STEP_S)) * RATE_HZ / 2:
+    for start, stop in np.add(stretch.lost_s, (-STEP_S, STEP_S)) * RATE_HZ / 2:
         origin = round(stretch.start_s * RATE_HZ / 2)
         energy[max(round(start) - origin, 0) : max(round(stop) - origin, 0)] = 0
     before, after = levels(energy.reshape(-1, POINTS).max(axis=1))

@@ -42,7 +42,7 @@ def find(
     times_s, doubted_s, lost_s, evidence = recording.beat_times_s, recording.gaps_s, 0.0, {}
     if recording.kind != "rr" and recording.duration_s >= quality.MIN_READABLE_S:
         times_s, doubted_s, lost_s, evidence = _scan(recording, progress, models, chunk_cells)
-    unreadable_s = quality.unreadable_spans(times_s, doubted_s, recording.duration_s)
+    unreadable_s = quality.unreadable_spans(recording, times_s, doubted_s)
     progress(1.0)
     return Beats(times_s, unreadable_s, evidence, quality.explain(recording, times_s, unreadable_s, lost_s))
 

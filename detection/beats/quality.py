@@ -6,8 +6,8 @@ from detection.arrays import Floats, Mask
 from detection.recording import Recording
 from detection.timeline import Rhythm, Timeline
 
-# Longer pauses are rare in life and common when a signal is lost, and neither has a rhythm to judge.
-MAX_INTERVAL_S = 4.0
+# A longer interval means that beats were lost. Only a clean ECG can show that a pause of seconds is real.
+MAX_INTERVAL_S = {"ecg": 10.0, "ppg": 4.0, "rr": 5.0}
 # The least that a rhythm can be judged from.
 MIN_READABLE_S, MIN_BEATS = 5.0, 5
 # Hearts seldom stay outside this range, but a wrong sampling rate puts them there.
@@ -28,12 +28,12 @@ def _impossible_s(times_s: Floats) -> Floats:
     return np.column_stack([times_s[first[crowded]], times_s[last[crowded] + 1]])
 
 
-def unreadable_spans(times_s: Floats, doubted_s: Floats, duration_s: float) -> Floats:
+def unreadable_spans(recording: Recording, times_s: Floats, doubted_s: Floats) -> Floats:
     """`doubted_s`, the stretches with no beats or impossible ones, and scraps left between them."""
-    edges_s = np.concatenate([[0.0], times_s, [duration_s]])
-    long = np.flatnonzero(np.diff(edges_s) > MAX_INTERVAL_S)
+    edges_s = np.concatenate([[0.0], times_s, [recording.duration_s]])
+    long = np.flatnonzero(np.diff(edges_s) > MAX_INTERVAL_S[recording.kind])
     empty_s = np.column_stack([edges_s[long], edges_s[long + 1]])
-    whole = Timeline.from_spans([(0.0, duration_s)], Rhythm.NOISE)
+    whole = Timeline.from_spans([(0.0, recording.duration_s)], Rhythm.NOISE)
     bad = Timeline.from_spans(np.concatenate([doubted_s, empty_s, _impossible_s(times_s)]), Rhythm.NOISE)
     rest = whole.outside(bad)
     beats = np.searchsorted(times_s, rest.end_s, "right") - np.searchsorted(times_s, rest.start_s)

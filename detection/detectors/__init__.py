@@ -15,7 +15,7 @@ class Entry(NamedTuple):
     title: str
 
 
-DEFAULT_DETECTOR = "kennedy-rf"
+DEFAULT_DETECTOR = "afweb"
 DETECTORS = {
     "afweb": Entry("default:DETECTOR", "afweb: intervals, P waves and QRS shape"),
     "cosen": Entry("kennedy:COSEN", "Kennedy 2016: coefficient of sample entropy"),

@@ -1,0 +1,91 @@
+"""The networks, and how they are fitted and exported. Sequences are (batch, features, 1, length)."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class _Layer(nn.Sequential):
+    """Two-dimensional, because ONNX Runtime has much faster kernels for those."""
+
+    def __init__(self, inputs: int, outputs: int, width: int = 1, dilation: int = 1) -> None:
+        padding = (0, dilation * (width // 2))
+        super().__init__(nn.Conv2d(inputs, outputs, (1, width), 1, padding, (1, dilation)), nn.ReLU(True))
+
+
+class _Residual(nn.Module):
+    def __init__(self, channels: int, dilation: int) -> None:
+        super().__init__()
+        self.mix = nn.Conv2d(channels, channels, (1, 3), 1, (0, dilation), (1, dilation))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return functional.relu(self.mix(x) + x, inplace=True)
+
+
+def _residuals(channels: int, *dilations: int) -> list[nn.Module]:
+    return [_Residual(channels, dilation) for dilation in dilations]
+
+
+def beat_net(features: int) -> nn.Module:
+    """For each candidate: is it a beat, and are the beats around it unreliable?"""
+    return nn.Sequential(
+        _Layer(features, 32), _Layer(32, 16), *_residuals(16, 1, 2, 1, 4, 8), nn.Conv2d(16, 2, 1)
+    )
+
+
+class RhythmNet(nn.Module):
+    """For each beat: is it in AF, and is it ectopic? The wide context is taken four beats at a time."""
+
+    def __init__(self, features: int, channels: int = 32) -> None:
+        super().__init__()
+        self.near = nn.Sequential(_Layer(features, channels, 3), *_residuals(channels, 1, 2))
+        self.far = nn.Sequential(*_residuals(channels, 1, 1, 2, 4, 8, 16))
+        self.head = nn.Sequential(_Layer(channels, 16), *_residuals(16, 1), nn.Conv2d(16, 2, 1))
+
+    def forward(self, x: Tensor) -> Tensor:
+        near = self.near(x)
+        far = self.far(functional.avg_pool2d(near, (1, 4)))
+        out: Tensor = self.head(near + functional.interpolate(far, scale_factor=(1.0, 4.0)))
+        return out
+
+
+def fit(net: nn.Module, loss: Callable[[], Tensor], steps: int, rate: float, decay: float = 0.02) -> None:
+    """`loss` draws a batch and scores the net on it."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    for weights in net.parameters():
+        if weights.dim() == 4:
+            weights.data = weights.data.contiguous(memory_format=torch.channels_last)
+    optimiser = torch.optim.AdamW(net.parameters(), rate, weight_decay=decay, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps, pct_start=0.1)
+    for _ in range(steps):
+        optimiser.zero_grad()
+        loss().backward()
+        nn.utils.clip_grad_norm_(net.parameters(), 1.0, foreach=True)
+        optimiser.step()
+        schedule.step()
+    torch.set_flush_denormal(False)
+    net.eval()
+
+
+def sequences(batch: Tensor) -> Tensor:
+    """A (batch, length, features) tensor as the networks take it, without a copy."""
+    return batch.unsqueeze(1).permute(0, 3, 1, 2)
+
+
+def export(net: nn.Module, features: int, path: Path) -> None:
+    with warnings.catch_warnings():
+        # The newer exporter needs another package, and writes this machine's paths into the file.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        torch.onnx.export(
+            net,
+            (torch.zeros(1, features, 1, 64),),
+            path,
+            input_names=["features"],
+            dynamic_axes={"features": {3: "length"}},
+            dynamo=False,
+        )
