@@ -21,7 +21,7 @@ MAX_RATE_HZ = 32_000.0
 # Of one channel, gaps included: 90 days at 1,000 Hz. A gap costs a file nothing, but takes time to analyse.
 MAX_SAMPLES = 8_000_000_000
 MAX_SEGMENT_SIGNALS = 200_000
-MAX_BEATS = 15_000_000
+MAX_BEATS = 8_000_000
 MAX_GAPS = 1_000_000
 MAX_LINE_CHARS = 1 * MIB
 MAX_HEADER_BYTES = 4 * MIB

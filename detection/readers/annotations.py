@@ -97,7 +97,8 @@ def _follow_escapes(
     raw: bytes, words: NDArray[np.uint16], codes: NDArray[np.uint8], steps: Ints
 ) -> tuple[dict[int, str], int, bool]:
     """Blanks the words that are payload, and finds the notes and the end. Only these few need a loop."""
-    notes, resume = {}, 0
+    notes: dict[int, str] = {}
+    resume = 0
     for at in map(int, np.flatnonzero((codes == SKIP) | (codes == AUX) | (words == 0))):
         if at < resume:
             continue

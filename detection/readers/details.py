@@ -60,7 +60,7 @@ def stated_unit(lines: Sequence[str]) -> str:
 def stated_start(lines: Sequence[str], told: DateOrder | None, layout: str) -> datetime | None:
     """From one line with a date and a time, or from a line with each."""
     keyed = (line[:200].lower().rstrip(',;\t" ') for line in lines if re.match(r"\W*[^\W\d]", line))
-    values = [found[1] for line in keyed if (found := _START.fullmatch(line))]
+    values = [match[1] for match in map(_START.fullmatch, keyed) if match]
     moments = {value: found for value in values if (found := moment(value))}
     dates = [value for value, found in moments.items() if found.numbers and found.seconds is None]
     times = [value for value, found in moments.items() if not found.numbers]

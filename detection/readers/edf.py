@@ -16,7 +16,7 @@ from detection.errors import InputError
 from detection.readers.channels import Signal, SignalFile, matching, to_recording, truncated
 from detection.readers.edf_header import EdfHeader, read_header
 from detection.readers.intervals import from_intervals
-from detection.readers.labels import words
+from detection.readers.labels import measure, words
 from detection.readers.storage import BLOCK_BYTES, int24, missing, read_bytes
 from detection.recording import ReadOptions, Recording
 
@@ -32,6 +32,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
     kept = [i for i, signal in enumerate(header.signals) if signal.per_record and not signal.is_annotations]
     if not kept:
         raise InputError("This EDF file holds only annotations, and no signal. Send the file with the ECG.")
+    # A channel with no range is unused, unless there is nothing else to go by.
+    ranged = [i for i in kept if header.signals[i].has_range]
+    if any(measure(header.signals[i].label) in ("ecg", "ppg") for i in ranged):
+        kept = ranged
     if header.record_s < 1e-6:
         raise InputError("This EDF header is damaged: its records have no duration. Export the file again.")
     records = _Records(path, header)
@@ -168,6 +172,6 @@ def _intervals(file: SignalFile, options: ReadOptions) -> Recording | None:
     for start in range(0, round(file.duration_s * rate_hz), step):
         trace = file.trace(index, start / rate_hz, step)
         stamps_s.append((start + np.flatnonzero(trace >= 1)) / rate_hz)
-        intervals.append(trace[trace >= 1] / 1000.0)
+        intervals.append(trace[trace >= 1].astype(np.float64) / 1000.0)
     series = np.concatenate(intervals), np.concatenate(stamps_s)
     return from_intervals(*series, keep_origin=True).recording(file.format, file.start, file.warnings)

@@ -29,6 +29,7 @@ class EdfSignal:
     gain: float
     offset: float
     per_record: int
+    has_range: bool = True
 
     @property
     def is_annotations(self) -> bool:
@@ -108,7 +109,7 @@ def _signal(fields: list[str], number: int) -> EdfSignal:
     label = label or f"signal {number}"
     if not abs(gain) > 0:
         # An unused channel, or a careless writer: the counts are still there, without a unit.
-        return EdfSignal(label, transducer, "", 1.0, 0.0, int(per_record))
+        return EdfSignal(label, transducer, "", 1.0, 0.0, int(per_record), has_range=False)
     return EdfSignal(label, transducer, unit, gain, low - gain * digital_low, int(per_record))
 
 

@@ -29,10 +29,10 @@ _HEART_RATE = _any_word(
 # These words overrule "ECG" in the same name: such a channel is about the ECG, and is not it.
 _ABOUT = _any_word(
     r"status quality sqi flags? markers? events? annotations? labels? lead_off leads_off valid\w* peaks? "
-    r"contact impedance_check error confidence counter hrv artifacts? artefacts? edr"
+    r"contact impedance_check error confidence counter hrv artifacts? artefacts? edr resp\w* breath\w*"
 )
 _OTHER = _any_word(
-    r"acc\w* gyr\w* mag\w* [xyz]_axis resp\w* breath\w* atmung \w*flow thor\w* abd\w* chest_effort effort "
+    r"acc\w* gyr\w* mag\w* [xyz]_axis atmung \w*flow thor\w* abd\w* chest_effort effort "
     r"eeg\w* eog\w* emg\w* eda gsr temp\w* \w*spo_2 sao_2 osat o_2 co_2 oxygen abp art bp nbp\w* pap cvp icp "
     r"pressure snor\w* sound audio pcg posi\w* activity steps? motion batt\w* light ambient trigger unused "
     r"chin leg nasal id subject patient type symbol rhythm comments? notes? packet seq\w* rssi blocker"

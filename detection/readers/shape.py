@@ -18,9 +18,10 @@ PLAUSIBLE_RR_S = (0.15, 4.0)
 # Fewer samples would be a few seconds of signal, which nobody sends.
 MIN_WAVEFORM_SAMPLES = 1000
 STEP_WINDOW = 250
-# The correlation of each step with the next: intervals lie below the first figure, and waveforms above the second.
-# Slow breathing raises it in intervals, and ectopic beats, which are spiky as QRS complexes are, make it negative.
-SMOOTH_CARRY, SPIKY_CARRY = (0.3, 0.6), (-0.05, 0.2)
+# Limits on the correlation of each step with the next. Slow breathing raises it in RR intervals.
+MAX_SMOOTH_RR_CARRY = 0.3
+# Ectopic beats are spiky, as QRS complexes are, but make it negative.
+MAX_SPIKY_RR_CARRY, MIN_ECG_CARRY = -0.05, 0.2
 
 
 def looks_like(samples: Samples, rate_hz: float) -> Literal["ecg", "ppg"] | None:
@@ -59,9 +60,11 @@ def looks_like_intervals(values_s: Floats) -> bool | None:
     windows = steps[: len(steps) // STEP_WINDOW * STEP_WINDOW].reshape(-1, STEP_WINDOW)
     windows = windows[np.any(windows, axis=1)]
     if not len(windows):
-        return None
+        # A pacemaker's intervals can be constant, and a constant waveform would hold nothing.
+        return True
     energy = (windows**2).sum(axis=1)
     carry = np.median((windows[:, 1:] * windows[:, :-1]).sum(axis=1) / energy)
     has_spikes = np.quantile((windows**4).sum(axis=1) * STEP_WINDOW / energy**2, 0.25) > MIN_QRS_KURTOSIS
-    most_for_intervals, least_for_waveform = SPIKY_CARRY if has_spikes else SMOOTH_CARRY
-    return True if carry < most_for_intervals else False if carry > least_for_waveform else None
+    if carry < (MAX_SPIKY_RR_CARRY if has_spikes else MAX_SMOOTH_RR_CARRY):
+        return True
+    return False if has_spikes and carry > MIN_ECG_CARRY else None

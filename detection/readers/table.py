@@ -28,10 +28,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
         sheet = Sheet(text, options.date_order)
         times = time_columns(sheet)
         format_name = "Excel table" if text.from_workbook else "text table"
-        return _read(TableParts(sheet, format_name, times, _signals(sheet, times), options))
+        return _read(TableParts(sheet, format_name, times, _signals(sheet, times, options), options))
 
 
-def _signals(sheet: Sheet, times: list[TimeColumn]) -> dict[int, Signal]:
+def _signals(sheet: Sheet, times: list[TimeColumn], options: ReadOptions) -> dict[int, Signal]:
     taken = {index for column in times for index in column.indices}
     signals = {}
     for index, field in enumerate(sheet.fields):
@@ -43,6 +43,10 @@ def _signals(sheet: Sheet, times: list[TimeColumn]) -> dict[int, Signal]:
                 name = _SHOWN.get(measure(name), "")
             is_duration = named_unit_s(field.name) in (1.0, 1e-3) and not unit
             signals[index] = Signal(name or f"column {index + 1}", unit, 0.0, "RR" if is_duration else "")
+    unknown = [i for i, signal in signals.items() if signal.measure == "unknown"]
+    unused = [i for i in unknown if not _varies(sheet.head(i))]
+    if len(unused) < len(unknown) and not options.channel:
+        return {index: signal for index, signal in signals.items() if index not in unused}
     return signals
 
 

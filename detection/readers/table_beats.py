@@ -1,10 +1,12 @@
 """Tables with a row for each beat: RR intervals or beat times."""
 
 import re
+from array import array
 from itertools import islice
 
 import numpy as np
 
+from detection import limits
 from detection.arrays import Floats, Mask
 from detection.errors import InputError
 from detection.readers.annotations import BEAT_SYMBOLS, SYMBOLS
@@ -31,14 +33,24 @@ def lists_intervals(sheet: Sheet, index: int) -> bool:
     return len(sheet.fields) > 1 and any(_LIST.search(cell) for cell in islice(sheet.labels(index), 2000))
 
 
+def _listed(sheet: Sheet, index: int) -> tuple[Floats, list[int]]:
+    """All the intervals, and how many each row holds."""
+    values, counts = array("d"), []
+    for cell in sheet.labels(index):
+        items = re.findall(r"\d{1,20}(?:\.\d+)?", cell)
+        values.extend(map(float, items))
+        counts.append(len(items))
+        limits.check_beats(max(len(values), len(counts)))
+    return np.array(values), counts
+
+
 def read_intervals(table: TableParts, index: int) -> Recording:
     stamps = table.stamps
     is_listed = lists_intervals(table.sheet, index)
     columns = table.sheet.whole([*(stamps.indices if stamps else ()), *(() if is_listed else (index,))])
     if is_listed:
-        lists = [re.findall(r"\d+(?:\.\d+)?", cell) for cell in table.sheet.labels(index)]
-        values = np.array([float(item[:20]) for items in lists for item in items])
-        columns = [np.repeat(column, [len(items) for items in lists]) for column in columns]
+        values, counts = _listed(table.sheet, index)
+        columns = [np.repeat(column, counts) for column in columns]
     else:
         values = columns.pop()
     intervals_s = values * _interval_unit_s(table, index, values)
@@ -51,6 +63,10 @@ def read_intervals(table: TableParts, index: int) -> Recording:
         unwrap = stamps.unwrapper()
         stamps_s = unwrap(stamps.seconds(columns))
         warnings += unwrap.warnings
+    elif len(table.sheet.fields) == 1 and (blank := np.count_nonzero(np.isnan(values))):
+        warnings.append(
+            f"{blank:,} of the intervals are missing, and with no time column their time is lost."
+        )
     series = from_intervals(intervals_s, stamps_s)
     return series.recording(f"{table.format} of RR intervals", table.start(stamps, series.origin_s), warnings)
 

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 
 from detection.arrays import Floats
+from detection.errors import InputError
 from detection.readers.labels import measure, words
 from detection.readers.timing import HOUR_S, Unwrapper
 from detection.tables.moments import DAY_S, EXCEL_DAYS, EXCEL_EPOCH, unix_unit_s
@@ -106,6 +107,8 @@ def time_columns(sheet: Sheet) -> list[TimeColumn]:
 def _is_time(name: str, values: Floats) -> bool:
     steps, text = np.diff(values[np.isfinite(values)]), words(name)
     is_named = bool(_TIME.search(text))
+    if is_named:
+        _check_forward(steps)
     if not np.any(steps > 0):
         # Excel rounds Unix times to one and the same number.
         return is_named
@@ -113,6 +116,11 @@ def _is_time(name: str, values: Floats) -> bool:
         return bool(np.mean(steps >= 0) >= MIN_FORWARD_SHARE)
     rises = len(steps) >= MIN_UNNAMED_ROWS and np.mean(steps < 0) < 0.002 and np.count_nonzero(steps > 0) > 3
     return bool(rises) and measure(name) in ("unknown", "rr")
+
+
+def _check_forward(steps: Floats) -> None:
+    if np.count_nonzero(steps < 0) > max(MIN_UNNAMED_ROWS, 10 * int(np.count_nonzero(steps > 0))):
+        raise InputError("The time column runs backwards. Sort the rows by time, the earliest first.")
 
 
 def _numeric(index: int, name: str, head: Floats) -> TimeColumn:
@@ -143,5 +151,6 @@ def _clock_columns(sheet: Sheet) -> list[TimeColumn]:
             zone = None if first.offset_s is None else timezone(timedelta(seconds=first.offset_s))
             zero = datetime(1970, 1, 1, tzinfo=UTC).astimezone(zone) if zone else datetime(1970, 1, 1)
         head = np.sum([sheet.head(i) for i in indices], axis=0)
+        _check_forward(np.diff(head))
         found.append(TimeColumn(indices, sheet.fields[index].name, head, 1.0, zero, is_clock=True))
     return found

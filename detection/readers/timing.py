@@ -188,7 +188,7 @@ class Grid:
         period_s, steps = self.pace.period_s, np.ones(len(times_s))
         rows, stamps_s = _anchors(times_s, self.pace.burst_s)
         steps[rows[1:]] += np.round(self.pace.gaps_s(rows, stamps_s) / period_s)
-        places = np.round(self._last) + np.cumsum(steps)
+        places: Floats = np.round(self._last) + np.cumsum(steps)
         if not len(rows):
             return places
         stamped = (stamps_s - self.origin_s) / period_s
@@ -203,7 +203,7 @@ class Grid:
             self.pace.has_own_stamps
             and max(np.mean(errors < -tolerance) * 10, np.mean(errors > tolerance)) > 0.1
         ):
-            return np.interp(np.arange(len(places)), rows, stamped)
+            return np.asarray(np.interp(np.arange(len(places)), rows, stamped))
         return places + self._drift(len(places), rows, errors, tolerance)
 
     def _drift(self, count: int, rows: Ints, errors: Floats, tolerance: float) -> Floats | float:
@@ -212,4 +212,4 @@ class Grid:
         if np.abs(medians).max() <= tolerance:
             return 0.0
         centres = [part.mean() for part in np.array_split(rows, windows)]
-        return np.interp(np.arange(count), [-1, *centres], [0.0, *medians])
+        return np.asarray(np.interp(np.arange(count), [-1, *centres], [0.0, *medians]))

@@ -82,7 +82,8 @@ def _fit(sample: str, separator: str) -> float:
 
 def _is_spaced_numbers(line: str) -> bool:
     cells = line.split(None, 20)[:20] if line.isascii() else []
-    values = sum(map(is_value, cells))
+    # A single letter after a number is a beat's label.
+    values = sum(map(is_value, cells)) + sum(len(cell) == 1 and cell.isupper() for cell in cells[1:])
     has_comma_list = any(cell.endswith(",") or (cell.count(",") and ":" in cell) for cell in cells)
     return len(cells) > 1 and values > len(cells) / 2 and any(map(is_number, cells)) and not has_comma_list
 

@@ -131,15 +131,21 @@ class Sheet:
         """The columns, a block at a time. NaN stands for a cell that is blank or no value."""
         yield [self.head(i) for i in indices]
         with closing(self._text.blocks()) as blocks:
-            next(blocks)
+            last = next(blocks)
             block = next(blocks, None)
             while block is not None:
                 following = next(blocks, None)
                 # Totals and a cut row are at the end, and only the careful way sees them.
                 yield (following and self._quickly(block, indices)) or self._carefully(block, indices)
-                block = following
+                last, block = block, following
+        if self._is_cut(last.rpartition("\n")[2]):
+            self.warnings.append("The file is truncated in its last row. What is there was analysed.")
         if bad := sum(self._bad_cells.get(i, 0) for i in indices):
             self.warnings.append(f"{bad:,} of the cells could not be read as values, and count as missing.")
+
+    def _is_cut(self, unfinished_line: str) -> bool:
+        rows = self._rows(unfinished_line) if unfinished_line[:1].isdigit() else []
+        return bool(rows) and len(rows[0]) < min(map(len, self._head[:100]))
 
     def _carefully(self, block: str, indices: Sequence[int]) -> list[Floats]:
         rows = _data_only(self._rows(block))

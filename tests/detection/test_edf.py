@@ -76,6 +76,13 @@ def test_a_pulse_wave_is_used_when_there_is_no_ecg(tmp_path):
     assert (recording.kind, recording.rate_hz) == ("ppg", 100)
 
 
+def test_an_unused_ecg_channel_does_not_hide_the_pulse_wave(data, tmp_path):
+    content = bytearray((data / "inputs/dead_channel.edf").read_bytes())
+    content[256:288] = b"Pleth".ljust(16) + b"ECG".ljust(16)
+    (tmp_path / "r.edf").write_bytes(content)
+    assert open_recording(tmp_path / "r.edf").kind == "ppg"
+
+
 def test_annotations_alone_are_refused(tmp_path):
     with pytest.raises(InputError, match="only annotations"):
         open_recording(written(tmp_path, [], annotations=[edfio.EdfAnnotation(0, 1, "x")]))

@@ -62,6 +62,7 @@ WAVEFORMS = {
     "units row": ("'Elapsed time','MLII'\n'seconds','uV'", lambda t, v: f"{t:.3f},{v * 1000:.0f}", None),
     "volts and minutes": ("time (min)\tECG (V)", lambda t, v: f"{t / 60:.9f}\t{v / 1000:e}", None),
     "blank rows": ("t;ecg", lambda t, v: f"{t:.3f};{v}\n" + (";\n" if t % 1 == 0 else ""), None),
+    "an unused column": ("time,voltage,spare", lambda t, v: f"{t:.3f},{v},0", None),
     "an index first": (",time,ecg,hr", lambda t, v: f"{t * 250:.0f},{t:.3f},{v},60", None),
     "microseconds that overflow": ("micros,ecg", lambda t, v: f"{(round(t * 1e6) + 2**32 - 10**7) % 2**32},{v}", None),
     "rate above": ("Name: Jane Doe\nNotch: 50 Hz\nSampling rate: 250 Hz\n\nECG", lambda t, v: f"{v}", None),
@@ -162,6 +163,15 @@ def test_a_bad_cell_in_the_first_row_keeps_the_header(opened, ecg):
     assert (recording.duration_s, recording.channels[0].name) == (2, "ecg")
 
 
+@pytest.mark.parametrize("cut_bytes", [9, 20, 30])
+def test_a_file_cut_in_its_last_row_warns(opened, ecg, tmp_path, cut_bytes):
+    opened("time,ecg", [f"{clock(i / 250)},{v:+.3f}" for i, v in enumerate(ecg[:500])])
+    (tmp_path / "t.csv").write_bytes((tmp_path / "t.csv").read_bytes()[:-cut_bytes])
+    recording = open_recording(tmp_path / "t.csv")
+    assert recording.duration_s == pytest.approx(2, abs=0.005)
+    assert "truncated" in recording.warnings[0]
+
+
 def test_bad_cells_keep_their_place_and_a_total_is_no_sample(opened, ecg):
     lines = [f"{i / 250},{v}" for i, v in enumerate(ecg)]
     lines[5], lines[4000], lines[5000] = "0.02,#DIV/0!", "16.0,", f"0,{ecg[5000]}"
@@ -214,6 +224,7 @@ BEATS = {
     "1024ths": ("RR (1/1024 s)", lambda t, rr: f"{rr * 1024:.0f}"),
     "with heart rate": ("time,HR,RR", lambda t, rr: f"{clock(t, '%H:%M:%S')},{60 / rr:.0f},{rr * 1000:.0f}"),
     "in two units": ("beat,rr_s,rr_ms", lambda t, rr: f"{t * 1000:.0f},{rr:.3f},{rr * 1000:.0f}"),
+    "labelled": ("", lambda t, rr: f"{rr:.3f} N"),
     "Kubios": ("", lambda t, rr: f"{t:.3f}\t{rr:.3f}"),
     "stamped at the start": ("time,rr", lambda t, rr: f"{t - rr:.3f},{rr:.3f}"),
     "unnamed and stamped": ("timestamp,value", lambda t, rr: f"{1773480600 + int(t)},{rr * 1000:.0f}"),
@@ -276,6 +287,8 @@ def test_a_lost_connection_is_a_gap_among_intervals(opened, rr_s, stamp):
         ("t,acc_x,acc_y", lambda i: f"{i / 50},{i % 3},{i % 5}", "no ECG or PPG.*acc_x"),
         ("t,ecg", lambda i: f"{i % 100 / 250 + 100 * (i < 100)},{i % 7}", "backwards"),
         ("t,ecg", lambda i: f"{i / 250 + 1e8 * (i > 100)},{i % 7}", "duration.*limit"),
+        ("time,ecg", lambda i: f"{9 - i / 250},{i % 7}", "runs backwards"),
+        ("time,rr", lambda i: f"{clock(-i)},{990 + i % 7}", "runs backwards"),
         ("Dear doctor,", lambda i: "here is my ECG", "no table of numbers"),
         ("time,ecg", lambda i: "", "no table of numbers"),
         ("", lambda i: ",".join(["1"] * 600), "limit is 512"),
