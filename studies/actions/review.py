@@ -57,7 +57,7 @@ def move_edges(
     desk.find([Span(recording.pk, *span)])
     sheet = desk.case.sheets[recording.pk]
     edges = _checked(sheet, edges)
-    noise = [sheet.detected.overlay(desk.said(sheet)).only(Rhythm.NOISE), sheet.detected.only(Rhythm.NOISE)]
+    noise = [sheet.detected.overlay(desk.said(sheet)).only(Rhythm.NOISE), sheet.unreadable]
     trimmed = Timeline.from_spans([span], Rhythm.NORMAL).outside(noise[0])
     kept = Timeline.from_spans([edges], rhythm)
     labels = trimmed.outside(kept).overlay(_without(kept, noise))
@@ -72,7 +72,7 @@ def mark_span(
     desk = _Desk(access, recording, seen)
     sheet = desk.case.sheets[recording.pk]
     span = _checked(sheet, span)
-    labels = _without(Timeline.from_spans([span], rhythm), [sheet.detected.only(Rhythm.NOISE)])
+    labels = _without(Timeline.from_spans([span], rhythm), [sheet.unreadable])
     desk.save([desk.decision(sheet, Act.MARKED, span, rhythm, labels)])
 
 
@@ -80,9 +80,8 @@ def mark_span(
 def undo(*, access: Access, recording: Recording, batch: UUID | None = None) -> Span:
     """Undo the decisions that were made together, by default the person's last. Says where the first one lay."""
     desk = _Desk(access, recording, seen=None)
-    standing = desk.case.visible(desk.case.decisions, desk.seat, access.user.pk)
-    batch = batch or next((d.batch for d in reversed(standing) if d.reader_id == access.user.pk), None)
-    undone = [decision for decision in standing if decision.batch == batch]
+    batch = batch or next((d.batch for d in reversed(desk.standing) if d.reader_id == access.user.pk), None)
+    undone = [decision for decision in desk.standing if decision.batch == batch]
     if not undone:
         raise Conflict("There is nothing to undo.")
     Decision.objects.filter(pk__in=[d.pk for d in undone]).update(
@@ -100,10 +99,14 @@ class _Desk:
 
     def __init__(self, access: Access, recording: Recording, seen: int | None) -> None:
         lock(recording.subject)
-        self.user, self.subject, self.seen = access.user, recording.subject, seen
+        self.user, self.subject = access.user, recording.subject
         self.case = Case.load(recording.subject, recording.source)
         self.seat = self.case.seat(access.user.pk)
         self.batch = uuid4()
+        self.standing = self.case.visible(self.case.decisions, self.seat, access.user.pk)
+        self.unseen = [
+            d for d in self.standing if seen is not None and d.pk > seen and d.reader_id != access.user.pk
+        ]
         if recording.pk not in self.case.sheets:
             raise Conflict("This recording cannot be reviewed now: it is excluded, moved or not analysed.")
 
@@ -119,9 +122,12 @@ class _Desk:
     def judged(self, item: Item, rhythm: Rhythm) -> Decision:
         """On an open item, parts that were marked by hand stay. On a decided one, only noise does."""
         sheet = self.case.sheets[item.recording_id]
-        said, unreadable = self.said(sheet), sheet.detected.only(Rhythm.NOISE)
-        spared = cover(unreadable, said if item.verdict is None else said.only(Rhythm.NOISE))
-        labels = _without(Timeline.from_spans([item.edges_s], rhythm), [spared, unreadable])
+        # Clipped first, since thousands may be judged at once.
+        said, unreadable = self.said(sheet).clip(*item.edges_s), sheet.unreadable.clip(*item.edges_s)
+        labels = Timeline.from_edges(item.edges_s, [rhythm])
+        if len(said) or len(unreadable):
+            spared = cover(unreadable, said if item.verdict is None else said.only(Rhythm.NOISE))
+            labels = _without(labels, [spared, unreadable])
         return self.decision(sheet, Act.JUDGED, item.edges_s, rhythm, labels)
 
     def decision(self, sheet: Sheet, act: Act, span: Edges, rhythm: Rhythm, labels: Timeline) -> Decision:
@@ -144,11 +150,8 @@ class _Desk:
         )
 
     def _refuse_unseen(self, sheet: Sheet, labels: Timeline) -> None:
-        if self.seen is None:
-            return
-        for other in self.case.visible(sheet.decisions, self.seat, self.user.pk):
-            unseen = other.pk > self.seen and other.reader_id != self.user.pk
-            if unseen and len(labels.within(other.labels)):
+        for other in self.unseen:
+            if other.recording_id == sheet.recording.pk and len(labels.within(other.labels)):
                 raise Conflict(
                     f"{other.reader.username} has just decided on this. Their decision is shown now. "
                     "Decide again to overrule it."

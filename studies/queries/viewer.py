@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
-from math import ceil
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -131,20 +131,28 @@ class View:
         return [self.sheet.detected.overlay(reading) for reading in readings]
 
     def _items(self) -> list[Json]:
-        items = self.case.items(self.seat, self.access.user.pk)
-        chances = {
-            pk: af_probabilities(self.case.sheets[pk].analysis)
-            for pk in {item.recording_id for item in items}
-        }
-        return [
-            item._asdict() | {"af_probability": _mean(chances[item.recording_id], item)} for item in items
-        ]
+        listed = []
+        for pk, group in groupby(
+            self.case.items(self.seat, self.access.user.pk), lambda item: item.recording_id
+        ):
+            items = list(group)
+            means = _mean_probabilities(self.case.sheets[pk].analysis, items)
+            listed += [
+                item._asdict() | {"af_probability": mean} for item, mean in zip(items, means, strict=True)
+            ]
+        return listed
 
 
-def _mean(by_segment: Any, item: Item) -> float | None:
-    part = by_segment[int(item.start_s // SEGMENT_S) : ceil(item.end_s / SEGMENT_S)]
-    known = part[np.isfinite(part)]
-    return round(float(known.mean()), 3) if len(known) else None
+def _mean_probabilities(analysis: Analysis, items: list[Item]) -> list[float | None]:
+    """Over the segments that each item touches."""
+    by_segment = af_probabilities(analysis)
+    spans = np.array([(item.start_s, item.end_s) for item in items]) / SEGMENT_S
+    first, stop = (
+        np.minimum(edge, len(by_segment)).astype(int) for edge in (spans[:, 0], np.ceil(spans[:, 1]))
+    )
+    total, count = (np.append(0.0, np.nancumsum(values)) for values in (by_segment, np.isfinite(by_segment)))
+    sums = zip((total[stop] - total[first]).tolist(), (count[stop] - count[first]).tolist(), strict=True)
+    return [round(part / known, 3) if known else None for part, known in sums]
 
 
 def _columns(timeline: Timeline) -> list[list[float]]:

@@ -55,6 +55,10 @@ class Sheet:
         return self.analysis.timeline
 
     @cached_property
+    def unreadable(self) -> Timeline:
+        return self.detected.only(Rhythm.NOISE)
+
+    @cached_property
     def readings(self) -> dict[int, Timeline]:
         return layers.readings(self.decisions)
 

@@ -69,6 +69,7 @@ def test_someone_who_cannot_review_still_steps_through_episodes(member, study):
     recording = made.analysed(study, "S1", 1000, af=[(100, 200)], kind="ppg")
     state = member("viewer").get(f"{address(recording)}state/").json()
     assert (state["review"]["seat"], len(state["review"]["items"])) == ("onlooker", 1)
+    assert state["review"]["items"][0]["af_probability"] == pytest.approx(100 / 120, abs=1e-3)
     assert state["review"]["detector"]["finding"] == "Irregular rhythm"
     assert "Only an ECG can confirm" in state["notes"][0]
 

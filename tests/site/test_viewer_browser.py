@@ -11,6 +11,8 @@ from scipy import signal
 
 from detection.readers import open_recording
 
+pytestmark = pytest.mark.xdist_group("site")
+
 PX_PER_MM = 96 / 25.4
 # From the top of the paper to the bottom, how far the trace's ink reaches.
 INK_HEIGHT = """async () => {
