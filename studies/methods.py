@@ -75,6 +75,7 @@ def _definitions(cohort: Cohort) -> list[str]:
         "analysable, and AF if at least half of its analysable part was.",
         "A subject was positive with an episode, negative with none and at least "
         f"{study.min_analysable_pct:g}% of the covered time analysable, and otherwise inconclusive.",
+        "Outcomes and burdens on both sides were taken from the compared time.",
     ]
 
 
@@ -127,8 +128,8 @@ def _statistics(cohort: Cohort) -> list[str]:
         "(jackknife interval)."
         if cohort.total.burden_s
         else "",
-        "Detectors were compared across subjects by exact McNemar and Wilcoxon signed-rank tests, two-sided "
-        "and not adjusted for multiple comparisons."
+        "Detectors were compared across subjects by the exact McNemar test and the Wilcoxon signed-rank "
+        "test, two-sided and not adjusted for multiple comparisons."
         if len(cohort.study.detectors) > 1
         else "",
     ]

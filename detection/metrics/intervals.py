@@ -17,6 +17,7 @@ SEED = 57
 _STEP = 1e-6
 # Smaller standard errors are rounding error: all subjects agree.
 _NO_SPREAD = 1e-7
+_SAME = 1e-9
 _SHARE = weighted_ratio((1, 0), (0, 1))
 
 
@@ -121,7 +122,8 @@ def _studentised(score: Score, sums: Floats, moments: Floats, subject_count: int
     # Scores do not change with scale, so the subjects' influences sum to zero and need no centring.
     errors = np.sqrt(np.maximum(np.einsum("ib,ijb,jb->b", slopes, moments, slopes), 0.0))
     value, error = values[0], errors[0]
-    if not error > _NO_SPREAD:
+    # Measured slopes leave a little error even where all subjects agree, so the resamples themselves decide.
+    if not (error > _NO_SPREAD and np.nanmax(values) - np.nanmin(values) > _SAME):
         return -np.inf, np.inf
     shifts, errors = values[np.isfinite(values)] - value, errors[np.isfinite(values)]
     pivots = np.where(

@@ -129,7 +129,7 @@ def _draft(subject: Subject, share: Share, chosen: Recording | str) -> Reference
     if isinstance(chosen, Recording):
         _require_own(subject, chosen)
     name = str(chosen) or content.recording or ""
-    fits_any = content.kind != Kind.ANNOTATIONS and content.uses_clock_times
+    fits_any = content.kind != "annotations" and content.uses_clock_times
     if content.kind in (Kind.LABEL, Kind.BURDEN) and not name:
         # A summary is the subject's, unless its file is named after one of their recordings.
         stem = share.file_stem
@@ -142,7 +142,8 @@ def _draft(subject: Subject, share: Share, chosen: Recording | str) -> Reference
         subject_wide=subject_wide,
         recording=chosen if isinstance(chosen, Recording) else None,
         recording_name="" if subject_wide else (name or share.file_stem)[:255],
-        name_is_hint=not subject_wide and not name,
+        # A table's one column of names may hold subjects' codes as well as recordings' names.
+        name_is_hint=not subject_wide and not chosen and name in ("", subject.code),
         shared_files=share.shared,
     )
 

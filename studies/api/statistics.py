@@ -1,5 +1,6 @@
 """The figures of the agreement and cohort pages. Shares are fractions, and what is undefined is null."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from ninja import Field, Query, Router, Schema
@@ -153,7 +154,7 @@ def agreement_statistics(request: ApiRequest, slug: str, wanted: Query[Agreement
     _check(cohort)
     tallies, stages, tests = cohort.tallies, list(cohort.stages.values()), None
     if wanted.versus:
-        other = Cohort(access, Selection(**selection | {"detector": wanted.versus}))
+        other = Cohort(access, replace(cohort.selection, detector=wanted.versus))
         tests = compare_detectors(*paired(cohort.compared, other.compared), cohort.min_analysable_share)
     levels = {
         f"by_{by}": {

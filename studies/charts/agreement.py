@@ -35,32 +35,26 @@ def burden_scatter(points: Sequence[Point]) -> Figure:
 
 def bland_altman(points: Sequence[Point], found: BurdenAgreement) -> Figure:
     places = [((p.device_pct + p.reference_pct) / 2, p.device_pct - p.reference_pct) for p in points]
-    levels = [
-        (name, estimate.value, dash, anchor, x)
-        for name, estimate, dash, anchor, x in (
-            ("Upper limit", found.upper_limit, "dash", "bottom", 0.85),
-            ("Bias", found.bias, "solid", "bottom", 0.55),
-            ("Lower limit", found.lower_limit, "dash", "top", 0.85),
-        )
-        if estimate.value is not None
-    ]
-    reach = 1.25 * max(0.5, *(abs(y) for _, y in places), *(abs(level[1]) for level in levels))
+    named = {"Upper": found.upper_limit.value, "Bias": found.bias.value, "Lower": found.lower_limit.value}
+    levels = {name: y for name, y in named.items() if y is not None}
+    reach = 1.25 * max(0.5, *(abs(y) for _, y in places), *map(abs, levels.values()))
+    beside = {"xref": "paper", "x": 1, "xanchor": "left", "showarrow": False}
+    # Limits that lie close to the bias would have their labels written over its own.
+    anchors = {"Upper": ("bottom", 6), "Bias": ("middle", 0), "Lower": ("top", -6)}
     return figure(
         _markers(points, places),
         height=_SQUARE_PX,
+        margin={"l": 10, "r": 100, "t": 30, "b": 10},
         xaxis=axis("Mean of the two burdens (%)"),
         yaxis=axis("Device less reference (points)", range=[-reach, reach]),
-        shapes=[_line((0, 1), (y, y), dash) | {"xref": "paper"} for _, y, dash, *_ in levels],
+        shapes=[
+            _line((0, 1), (y, y), "solid" if name == "Bias" else "dash") | {"xref": "paper"}
+            for name, y in levels.items()
+        ],
         annotations=[
-            {
-                "text": f"{name} {y:+z.2f}",
-                "xref": "paper",
-                "x": x,
-                "y": y,
-                "yanchor": anchor,
-                "showarrow": False,
-            }
-            for name, y, _, anchor, x in levels
+            beside
+            | {"text": f"{name} {y:+z.2f}", "y": y, "yanchor": anchors[name][0], "yshift": anchors[name][1]}
+            for name, y in levels.items()
         ],
     )
 
@@ -97,7 +91,10 @@ def forest(rows: Mapping[str, Estimate], links: Mapping[str, str], title: str, w
         "hovertemplate": "%{x:.1f}%<extra></extra>",
         "cliponaxis": False,
     }
-    ticks = {"tickvals": list(range(len(rows))), "ticktext": [plain(name[:40]) + " " for name in rows]}
+    ticks: dict[str, Any] = {
+        "tickvals": list(range(len(rows))),
+        "ticktext": [plain(name[:40]) + " " for name in rows],
+    }
     return figure(
         [trace],
         height=110 + 32 * len(rows),
@@ -151,7 +148,13 @@ def _markers(points: Sequence[Point], places: Sequence[tuple[float, float]]) -> 
                         for p, _ in own
                     ],
                     "customdata": [point.href for point, _ in own],
-                    "marker": {"color": ACCENT, "size": 9, "opacity": 0.75, "symbol": symbol},
+                    "marker": {
+                        "color": ACCENT,
+                        "size": 9,
+                        "opacity": 0.8,
+                        "symbol": symbol,
+                        "line": {"width": 2 * trained_on},
+                    },
                 }
             )
     return traces

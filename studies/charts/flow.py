@@ -56,7 +56,7 @@ def flow_figure(counts: Mapping[str, Entry]) -> Figure:
         "hoverinfo": "none",
     }
     shapes = [_connector(name, box) for name, box in boxes.items() if box.parent]
-    hidden = {"visible": False, "fixedrange": True}
+    hidden: dict[str, Any] = {"visible": False, "fixedrange": True}
     return figure(
         [labels],
         height=680,

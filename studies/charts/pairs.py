@@ -9,9 +9,8 @@ from detection.timeline import Timeline
 from studies.charts.base import ACCENT, INK, Figure, axis, figure
 from studies.charts.timeline import Row, timeline_figure
 from studies.history import History
-from studies.reports.axis import Axis
+from studies.reports.axis import Axis, coarse
 from studies.reports.places import Places
-from studies.reports.rhythm_charts import _coarse as coarse
 
 # Short enough to tell one beat from the next.
 BEATS_WINDOW_S = 40.0

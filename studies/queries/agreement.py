@@ -19,11 +19,11 @@ from studies.models.references import Comparison, Reference, State
 
 # Where a subject's way from enrolment ends, in the order of the STARD diagram.
 DROP_OUTS = {
-    "unrecorded": "No recording",
+    "unrecorded": "No recording, or erased",
     "unanalysed": "Not analysed: waiting, failed or refused",
     "unreferenced": "No reference",
-    "unusable": "Reference waiting, unreadable or of another time",
-    "filtered": "Left out by your choice",
+    "unusable": "Reference covers no recorded time",
+    "filtered": "Training data or machine-read reference",
 }
 COMPARED = (*COMPARED_CELLS, "inconclusive")
 

@@ -35,7 +35,7 @@ class CohortTables:
         groups = {"All subjects": self._overview}
         for column in ("site", "arm"):
             by_column = self._overview.by(column).items()
-            groups |= {f"{column.title()} {name or NOT_GIVEN.lower()}": group for name, group in by_column}
+            groups |= {f"{column.title()}: {name or NOT_GIVEN.lower()}": group for name, group in by_column}
         reviewed = any(one.reviewed_outcome for one in self._overview.analysed)
         columns = ["Group", "Analysed", "Inconclusive", "With AF", "Yield"]
         columns += ["With AF after review", "Yield after review"] * reviewed

@@ -11,24 +11,26 @@ from studies.tabulation.base import Entry, Table, burden, count, duration, text
 
 # From a subject's code and a cell's key, which may be empty, to their own page.
 SubjectLink = Callable[[str, str], str]
-# The boxes of the STARD diagram: a title, and the stages that make up each.
-STAGES: dict[str, tuple[str, tuple[str, ...]]] = {
-    "enrolled": ("Enrolled", (*DROP_OUTS, *COMPARED)),
-    "recorded": ("Recorded", (*list(DROP_OUTS)[1:], *COMPARED)),
-    "analysed": ("Analysed", (*list(DROP_OUTS)[2:], *COMPARED)),
-    "compared": ("Compared with a reference", COMPARED),
-    **{name: (title, (name,)) for name, title in DROP_OUTS.items()},
-    "positive": ("Device positive", ("tp", "fp")),
-    "negative": ("Device negative", ("fn", "tn")),
-    "inconclusive": ("Device inconclusive", ("inconclusive",)),
-    **{name: (words.CELLS[name], (name,)) for name in COMPARED[:4]},
-}
 _VERDICTS = {
     "tp": "True positive",
     "fp": "False positive",
     "fn": "False negative",
     "tn": "True negative",
     "inconclusive": "Inconclusive",
+}
+_ALL = (*DROP_OUTS, *COMPARED)
+# The boxes of the STARD diagram: a title, and the stages that make up each.
+STAGES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "enrolled": ("Enrolled", _ALL),
+    "unrecorded": (DROP_OUTS["unrecorded"], _ALL[:1]),
+    "recorded": ("Recorded", _ALL[1:]),
+    "unanalysed": (DROP_OUTS["unanalysed"], _ALL[1:2]),
+    "analysed": ("Analysed", _ALL[2:]),
+    **{name: (DROP_OUTS[name], (name,)) for name in list(DROP_OUTS)[2:]},
+    "compared": ("Compared with a reference", COMPARED),
+    "positive": ("Device positive", ("tp", "fp")),
+    "negative": ("Device negative", ("fn", "tn")),
+    **{name: (title, (name,)) for name, title in _VERDICTS.items()},
 }
 
 

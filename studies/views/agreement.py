@@ -171,6 +171,7 @@ def detectors_page(request: HttpRequest, cohort: Cohort, links: Links) -> Conten
         "trained": {n: count for n, count in trained.items() if count and n != cohort.detector}
     }
     if drawn:
+        context["areas"] = {name: curve.roc_area for name, curve in drawn.items()}
         context |= {
             "roc": charts.roc(drawn, pages),
             "precision_recall": charts.precision_recall(drawn, pages),
@@ -233,4 +234,5 @@ urlpatterns = [
     path(f"{_ROOT}subjects/", subjects_page, name="agreement_subjects"),
     path(f"{_ROOT}methods/", methods_page, name="agreement_methods"),
     path("", include("studies.views.subject_agreement")),
+    path("", include("studies.views.clocks")),
 ]

@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import path
 
-from detection.metrics import apply_rules
+from detection.metrics import ClockEstimate, apply_rules
 from detection.references import Placement
 from studies.access import Access
 from studies.actions.clocks import correct_clock, undo_clocks
@@ -21,6 +21,7 @@ from studies.tabulation.base import Table, duration, text
 from studies.tabulation.scores import score
 from studies.truths import Truth, rules_of
 from studies.views.base import refusals_shown, show, study_view
+from studies.views.references import chosen_recording
 
 # A pulse reaches the finger some tenths of a second after its QRS complex, and that is no fault of a clock.
 NEGLIGIBLE_S = 1.0
@@ -63,7 +64,7 @@ def clock(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
         form=form,
         after=after.placement,
         is_applied=after.placement == stored,
-        agrees=estimate and _largest_shift_s(clocks.truth.corrected(**proposed).placement) < NEGLIGIBLE_S,
+        agrees=estimate and _is_negligible(estimate, stored.duration_s),
         offset_size_s=abs(estimate.offset_s) if estimate else None,
         timelines=timelines_figure(clocks.history, timelines),
         table=_before_and_after(clocks, after),
@@ -71,8 +72,9 @@ def clock(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
     )
 
 
-def _largest_shift_s(placement: Placement) -> float:
-    return max(abs(placement.offset_s + t * placement.drift_ppm / 1e6) for t in (0, placement.duration_s))
+def _is_negligible(estimate: ClockEstimate, duration_s: float) -> bool:
+    largest_s = max(abs(estimate.offset_s + t * estimate.drift_ppm / 1e6) for t in (0, duration_s))
+    return largest_s < max(NEGLIGIBLE_S, estimate.spread_s)
 
 
 def _before_and_after(clocks: Clocks, after: Truth) -> Table:
@@ -119,9 +121,7 @@ def apply(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
 
 @study_view(Can.EDIT_DATA, ["POST"])
 def undo(request: HttpRequest, access: Access, code: str) -> HttpResponse:
-    chosen = request.POST.get("recording", "")
-    recording = access.recording(int(chosen)) if chosen.isdecimal() and len(chosen) < 19 else None
-    undo_clocks(access=access, subject=access.subject(code), recording=recording)
+    undo_clocks(access=access, subject=access.subject(code), recording=chosen_recording(request, access))
     messages.success(request, "The reference's times are as given again.")
     return redirect("subject_agreement", access.study.slug, code)
 

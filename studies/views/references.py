@@ -7,7 +7,7 @@ from django.core.files.storage import default_storage
 from django.http import FileResponse, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.template.defaultfilters import pluralize
-from django.urls import include, path
+from django.urls import path
 
 from studies import audit
 from studies.access import Access
@@ -51,7 +51,7 @@ def _incoming(request: HttpRequest) -> list[Incoming]:
     return [Incoming.from_upload(file) for file in request.FILES.getlist("files")]
 
 
-def _chosen_recording(request: HttpRequest, access: Access) -> Recording | None:
+def chosen_recording(request: HttpRequest, access: Access) -> Recording | None:
     chosen = request.POST.get("recording", "")
     return access.recording(int(chosen)) if chosen.isdecimal() and len(chosen) < 19 else None
 
@@ -94,7 +94,7 @@ def upload(request: HttpRequest, access: Access, code: str) -> HttpResponse:
     subject, form = access.subject(code), SubjectForm(request.POST)
     options = form.cleaned_data if form.is_valid() else {}
     with refusals_shown(request):
-        recording = _chosen_recording(request, access) or ""
+        recording = chosen_recording(request, access) or ""
         files = _incoming(request)
         _announce(
             request,
@@ -111,7 +111,7 @@ def change(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
             remove_reference(access=access, reference=reference)
             messages.success(request, "The reference no longer counts. Its files are kept.")
         else:
-            use_reference(access=access, reference=reference, recording=_chosen_recording(request, access))
+            use_reference(access=access, reference=reference, recording=chosen_recording(request, access))
             messages.success(request, "The reference is in use.")
     return redirect("subject_agreement", access.study.slug, reference.subject.code)
 
@@ -135,5 +135,4 @@ urlpatterns = [
     path("studies/<slug:slug>/references/<int:pk>/", change, name="change_reference"),
     path("studies/<slug:slug>/references/<int:pk>/files/<int:file_id>/", original, name="reference_original"),
     path("studies/<slug:slug>/subjects/<str:code>/references/", upload, name="upload_reference"),
-    path("", include("studies.views.clocks")),
 ]

@@ -27,7 +27,7 @@ from studies.views.references import SubjectForm
 from studies.views.tables import show_tables
 
 DISAGREEMENTS = (Cell("segment", "fp"), Cell("segment", "fn"))
-STRETCHES_A_PAGE = 20
+STRETCHES_A_PAGE = 10
 
 
 @study_view(Can.SEE_REFERENCE)

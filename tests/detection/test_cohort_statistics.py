@@ -10,7 +10,7 @@ from statsmodels.stats.proportion import proportion_confint
 from detection import metrics
 from detection.metrics import Counts, Estimate, Tally
 from detection.metrics.counts import SCORES
-from detection.metrics.intervals import bootstrap
+from detection.metrics.intervals import bootstrap, pooled_shares
 from detection.timeline import Rhythm, Timeline
 
 SEEDS = range(5)
@@ -134,6 +134,13 @@ def test_intervals_cover_the_truth_about_95_times_in_100(subject_count, most):
 def test_intervals_do_not_depend_on_the_order_of_subjects():
     cells = simulated_cells(np.random.default_rng(0), 30)
     assert bootstrap(cells, SCORES) == bootstrap(cells[::-1], SCORES)
+
+
+@pytest.mark.parametrize("wholes", [[1] * 6, [3, 1, 40, 7]])
+def test_a_few_episodes_all_found_do_not_claim_certainty(wholes):
+    [estimate] = pooled_shares([(wholes, wholes)])
+    assert estimate.value == 1
+    assert estimate.low <= proportion_confint(6, 6, method="beta")[0] + 1e-9
 
 
 def test_a_flawless_cohort_does_not_claim_certainty():

@@ -54,7 +54,7 @@ def test_every_count_lists_its_subjects(client, cohort):
 
 def test_tables_save_with_their_intervals(client, cohort):
     everyone, north, _ = saved(client, PAGE, "yield")
-    assert (everyone["Inconclusive"], north["Group"], float(north["Yield"])) == ("1", "Site North", 0.5)
+    assert (everyone["Inconclusive"], north["Group"], float(north["Yield"])) == ("1", "Site: North", 0.5)
     assert float(everyone["Yield (95% CI low)"]) == pytest.approx(0.14663, abs=1e-5)
     assert float(saved(client, PAGE, "wear")[3]["All together"]) == pytest.approx(
         (400 + 12 * HOUR) / (5 * DAY)

@@ -198,3 +198,10 @@ def test_only_those_who_edit_data_upload(member, study):
     assert [client.get(route).json()["count"] for client in clients[1:]] == [1, 0, 1]
     deletions = [client.delete(f"{route}/{Reference.objects.get().pk}").status_code for client in clients]
     assert deletions == [404, 403, 404, 204]
+
+
+def test_a_column_of_recordings_may_hold_subjects_codes(api, study):
+    for code in ("S01", "S02"):
+        analysed(study, code, 1200, name="export")
+    send(api, "", table="S01,A\nS02,N\n")
+    assert list(Comparison.objects.order_by("subject__code").values_list("cell", flat=True)) == ["fn", "tn"]
