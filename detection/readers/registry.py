@@ -53,6 +53,8 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
     # WFDB tools name a record without its extension.
     if not (path.is_file() or (path := path.with_name(f"{path.name}.hea")).is_file()):
         raise InputError("There is no such file. Check its name and folder.")
+    if options.sampling_rate_hz is not None:
+        limits.check_rate(options.sampling_rate_hz)
     size_bytes = path.stat().st_size
     limits.check_size(size_bytes, limits.MAX_FILE_BYTES)
     head, suffix = read_bytes(path, 0, HEAD_BYTES), path.suffix.lower()

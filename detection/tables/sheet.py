@@ -209,4 +209,6 @@ def _numbers(cells: list[str], mark: str) -> Floats:
 
     values = np.fromiter(map(parse, cells), np.float64, len(cells))
     values[np.abs(values) > MAX_NUMBER] = np.nan
+    # The first rows give the rate, and dividing by less than this would overflow.
+    values[np.abs(values) < 1 / MAX_NUMBER] = 0.0
     return values

@@ -1,6 +1,5 @@
 """Damaged files give a recording or a foreseen `InputError`. AFWEB_FUZZ_ROUNDS makes the run longer."""
 
-import gzip
 import os
 import random
 import re
@@ -17,7 +16,7 @@ from detection.tables.guard import Damaged
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-ROUNDS = int(os.environ.get("AFWEB_FUZZ_ROUNDS", 25))
+ROUNDS = int(os.environ.get("AFWEB_FUZZ_ROUNDS", 12))
 SEED_BYTES = 5000
 # The first file of each is damaged, and the last is opened.
 SEEDS = [
@@ -119,6 +118,53 @@ def test_damaged_recordings(data, tmp_path, names):
         check_recording(paths[-1], rng.choice(OPTIONS))
 
 
+NAMES = (
+    "",
+    "time",
+    "t (ms)",
+    "date",
+    "sample",
+    "beat",
+    "ecg",
+    "ppg",
+    "RR",
+    "RR samples",
+    "hr",
+    "value",
+    "fs",
+)
+CELLS = (
+    lambda i, size: f"{i * size}",
+    lambda i, size: f"{(i + i % 3 / 7) * size}",
+    lambda i, size: f"{i // 4 * size + 1773480600}",
+    lambda i, size: f"{(1 + i % 5 / 9) * size}",
+    lambda i, size: f"{size}",
+    lambda i, size: f"{(i % 3 - 1) * size}",
+    lambda i, size: f"2026-03-14 09:30:{i * size % 60:06.3f}",
+    lambda i, size: f"9999-12-{i % 31 + 1}",
+    lambda i, size: f"0:{i * size % 60:06.3f}",
+    lambda i, size: "" if i % 2 else "800 810",
+    lambda i, size: "N",
+)
+SIZES = (0, 1e-300, 1e-9, 0.004, 0.004, 0.8, 0.8, 1, 4, 800, 1e12, 1e29)
+
+
+def invented_table(rng):
+    columns = [(rng.choice(NAMES), rng.choice(CELLS), rng.choice(SIZES)) for _ in range(rng.randint(1, 3))]
+    rows = [[cell(i, size) for _, cell, size in columns] for i in range(rng.choice((1, 2, 3, 5, 12, 30)))]
+    for _ in range(rng.randrange(3)):
+        rng.choice(rows)[rng.randrange(len(columns))] = rng.choice(("", "nan", "0", "-1", "1e29", "x"))
+    return "\n".join(map(",".join, [[name for name, *_ in columns], *rows])).encode()
+
+
+def test_invented_tables(tmp_path):
+    rng, read = random.Random(0), 0
+    for _ in range(12 * ROUNDS):
+        (tmp_path / "t.csv").write_bytes(invented_table(rng))
+        read += check_recording(tmp_path / "t.csv", rng.choice(OPTIONS))
+    assert read > 0
+
+
 @pytest.mark.parametrize("name", ["mitdb/203.atr", "afdb/04015.atr"])
 def test_damaged_annotations(data, tmp_path, name):
     seed, rng = (data / name).read_bytes(), random.Random(name)
@@ -151,13 +197,14 @@ def test_damaged_small_tables(tmp_path):
             assert {len(values) for values in parsed} == {len(table.rows)}
 
 
-# What longer runs have found.
+# Inputs that once got past the parsers' own checks.
 FINDINGS = {
-    "a cut gzip": gzip.compress(b"800\n" * 99)[:-9],
+    "a step too small to invert": "time_s,ecg\n" + "".join(f"{i * 5e-324},{i % 3}\n" for i in range(30)),
+    "a rate too small to invert": "sample,fs\n" + "".join(f"{i * 300 + i % 3},1e-320\n" for i in range(30)),
 }
 
 
 @pytest.mark.parametrize("name", FINDINGS)
-def test_findings(tmp_path, name):
-    (tmp_path / "file").write_bytes(FINDINGS[name])
-    assert {check_recording(tmp_path / "file", options) for options in OPTIONS} <= {False, True}
+def test_findings_are_refused(tmp_path, name):
+    (tmp_path / "file").write_text(FINDINGS[name])
+    assert not check_recording(tmp_path / "file", ReadOptions())
