@@ -14,6 +14,7 @@ from studies.charts.base import ACCENT, COLOURS, INK, Figure, axis, figure, plai
 OUT_OF_AF = "#6fb0d6"
 SQUARE_HEIGHT = 300
 MAX_BAR_LABELS = 4
+_LEGEND = {"orientation": "h", "x": 0, "y": 1.04, "yanchor": "bottom", "itemsizing": "constant"}
 
 
 class Bar(NamedTuple):
@@ -50,7 +51,14 @@ def scale(title: str, low: float, high: float, least_step: float = 0.0) -> dict[
 
 
 def labelled(title: str, span: tuple[float, float], ticks: dict[float, str], **more: Any) -> dict[str, Any]:
-    return axis(title, range=list(span), tickvals=list(ticks), ticktext=list(ticks.values()), **more)
+    return axis(
+        title,
+        range=list(span),
+        tickvals=list(ticks),
+        ticktext=list(ticks.values()),
+        ticklabelstandoff=5,
+        **more,
+    )
 
 
 def burden_figure(bars: Sequence[Bar]) -> Figure:
@@ -62,7 +70,8 @@ def burden_figure(bars: Sequence[Bar]) -> Figure:
 
 def histogram_figure(bars: Sequence[Bar], title: str, edge_names: Sequence[str]) -> Figure:
     ticks = {number + 0.5: name for number, name in enumerate(edge_names)}
-    y = scale(title, 0, max(bar.height or 0 for bar in bars), least_step=1)
+    # One episode should not fill the chart.
+    y = scale(title, 0, max(4, *(bar.height or 0 for bar in bars)), least_step=1)
     return _bar_figure(bars, [f"{bar.height:,}" if bar.height else "" for bar in bars], ticks, y)
 
 
@@ -71,7 +80,7 @@ def _bar_figure(bars: Sequence[Bar], texts: list[str], ticks: dict[float, str], 
         "type": "bar",
         "x": list(range(len(bars))),
         "y": [bar.height or 0 for bar in bars],
-        "width": 0.85,
+        "width": 0.7,
         "marker": {"color": COLOURS[Rhythm.AF]},
         "text": texts,
         "textposition": "outside",
@@ -121,7 +130,7 @@ def trend_figure(
     size = 4 if sum(len(series.x) for series in means) > 100 else 7
     traces += [_dots(series, size) for series in means]
     y = scale("Heart rate (bpm)", min(r.min() for r in ranges), max(r.max() for r in ranges), least_step=10)
-    return figure(traces, height=240, barmode="overlay", showlegend=True, xaxis=x, yaxis=y)
+    return figure(traces, height=240, barmode="overlay", showlegend=True, legend=_LEGEND, xaxis=x, yaxis=y)
 
 
 def rr_scale(title: str, series: Sequence[Series]) -> dict[str, Any]:
@@ -132,9 +141,8 @@ def rr_scale(title: str, series: Sequence[Series]) -> dict[str, Any]:
 def tachogram_figure(series: Sequence[Series], x: dict[str, Any], height: int = 240) -> Figure:
     size = 2.5 if sum(len(one.x) for one in series) > 600 else 5
     traces = [_dots(one, size) for one in series]
-    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
     y = rr_scale("RR interval (ms)", series)
-    return figure(traces, height=height, showlegend=True, legend=legend, xaxis=x, yaxis=y)
+    return figure(traces, height=height, showlegend=True, legend=_LEGEND, xaxis=x, yaxis=y)
 
 
 def poincare_figure(series: Sequence[Series]) -> Figure:

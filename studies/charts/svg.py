@@ -13,7 +13,7 @@ import numpy as np
 from studies.charts.base import GRID, INK, MUTED, Figure
 
 # Sizes are in the figure's own pixels.
-FONT = 11.0
+FONT = 10.0
 # A little over the mean width of a letter.
 LETTER = 0.56 * FONT
 Trace = dict[str, Any]

@@ -22,7 +22,7 @@ MAX_GAP_SHARE = 0.04
 CELLS = 720
 _BACKGROUND = (Rhythm.NORMAL, Rhythm.OTHER, Rhythm.NOISE)
 MAX_TICKS = 8
-TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
+ROUND_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
 
 @dataclass
@@ -93,7 +93,9 @@ class Axis:
     def ticks(self) -> dict[float, str]:
         """Labels by position, far enough apart to be read."""
         wanted_s = self.length_s / MAX_TICKS
-        step_s = next((step for step in TICK_STEPS_S if step >= wanted_s), DAY_S)
+        step_s = round_step_s(wanted_s)
+        # Between strips that lie days apart, the time of day would only crowd the labels.
+        label_step_s = DAY_S if self.stretches[-1].end_s > MAX_TICKS * DAY_S and step_s < HOUR_S else step_s
         ticks: dict[float, str] = {}
         last_position, last_day = -np.inf, None
         for stretch in self.stretches:
@@ -104,7 +106,7 @@ class Axis:
                 if wall is None:
                     ticks[last_position] = _elapsed_label(time_s - stretch.start_s, step_s)
                 else:
-                    ticks[last_position] = _clock_label(wall, step_s, wall.date() != last_day)
+                    ticks[last_position] = _clock_label(wall, label_step_s, wall.date() != last_day)
                     last_day = wall.date()
         return ticks
 
@@ -121,6 +123,11 @@ class Axis:
             times_s = []
         # Half a second on, so that rounding cannot turn 12:00 into 11:59.
         return [(time_s, _wall(self.history, time_s + 0.5)) for time_s in times_s or [start_s]]
+
+
+def round_step_s(least_s: float) -> float:
+    """The shortest round length of time that is long enough, up to a day."""
+    return float(next((step_s for step_s in ROUND_STEPS_S if step_s >= least_s), DAY_S))
 
 
 def _elapsed_label(seconds: float, step_s: float) -> str:

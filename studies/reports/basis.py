@@ -62,8 +62,10 @@ class Basis:
     @cached_property
     def by_ecg(self) -> bool:
         """Only an ECG can show AF. Pulses and intervals show an irregular rhythm."""
-        parts = [part for part, _ in self.history.episodes] or self.history.parts
-        return any(part.recording.kind == "ecg" for part in parts)
+        kinds = {part.recording.kind for part in self.own.parts}
+        if len(kinds) > 1:
+            kinds = {part.recording.kind for part, _ in self.history.episodes} or kinds
+        return "ecg" in kinds
 
     @property
     def term(self) -> str:

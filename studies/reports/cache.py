@@ -10,6 +10,10 @@ VERSION = 1
 DETAILS = f"details-{VERSION}"
 
 
+def figures_part(with_reference: bool) -> str:
+    return f"figures-{VERSION}" if with_reference else f"blind-figures-{VERSION}"
+
+
 def pdf_part(with_reference: bool) -> str:
     return f"pdf-{VERSION}" if with_reference else f"blind-pdf-{VERSION}"
 
@@ -26,6 +30,7 @@ def write(subject: Subject, part: str, key: str, content: bytes) -> None:
     if not Subject.objects.filter(pk=subject.pk).select_for_update(no_key=True, skip_locked=True):
         return
     if summary := Summary.objects.filter(subject=subject, detector=subject.study.detector).only("pk").first():
-        ReportCache.objects.update_or_create(
-            summary=summary, part=part, defaults={"key": key, "content": content}
+        row = ReportCache(summary=summary, part=part, key=key, content=content)
+        ReportCache.objects.bulk_create(
+            [row], update_conflicts=True, unique_fields=["summary", "part"], update_fields=["key", "content"]
         )

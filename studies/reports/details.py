@@ -11,7 +11,7 @@ from detection.rates import PAUSE_S
 from detection.timeline import SEGMENT_S
 from studies.charts import report as charts
 from studies.reports import cache, strips
-from studies.reports.axis import Axis
+from studies.reports.axis import Axis, round_step_s
 from studies.reports.basis import Basis
 from studies.reports.choice import choose
 from studies.reports.content import Chart, Strip, Table, Value, cell, value
@@ -19,7 +19,7 @@ from studies.reports.heart import DENSITY_REACH_BPM, Group, Heart, Pause, measur
 from studies.reports.places import Places
 from studies.traces import TraceNotReady
 
-TREND_POINTS = 340
+TREND_POINTS = 400
 LISTED_PAUSES = 10
 
 
@@ -150,7 +150,7 @@ class _Maker:
         return charts.labelled(self.axis.title, (0.0, self.axis.length_s), self.axis.ticks())
 
     def _trend(self) -> Chart:
-        width_s = SEGMENT_S * np.ceil(self.axis.length_s / TREND_POINTS / SEGMENT_S)
+        width_s = round_step_s(max(self.axis.length_s / TREND_POINTS, SEGMENT_S))
         means, ranges = [], []
         for group in self.heart.groups:
             order = np.argsort(group.cells.time_s)
@@ -172,7 +172,7 @@ class _Maker:
         caption += (
             "." if width_s == SEGMENT_S else ", and its band runs from the slowest to the fastest 30 s."
         )
-        figure = charts.trend_figure(means, ranges, float(width_s), self._time_axis())
+        figure = charts.trend_figure(means, ranges, width_s, self._time_axis())
         return Chart(title="Heart rate trend", caption=caption, figure=figure)
 
     def _tachogram(self, groups: list[Group]) -> Chart:

@@ -102,7 +102,7 @@ def calendar(basis: Basis) -> Calendar | None:
 def _mark(rhythm: Rhythm | None, is_ecg: bool) -> Mark:
     if rhythm is None:
         return Mark(text="", rhythm=Rhythm.NOISE.word, name="Not analysed", sign="×", href="")
-    signs = {Rhythm.NORMAL: "–", Rhythm.AF: "AF", Rhythm.OTHER: "O", Rhythm.NOISE: "?", Rhythm.FLUTTER: "Fl"}
+    signs = {Rhythm.NORMAL: "N", Rhythm.AF: "AF", Rhythm.OTHER: "O", Rhythm.NOISE: "?", Rhythm.FLUTTER: "Fl"}
     name, sign = (
         ("Irregular rhythm", "Irr") if rhythm == Rhythm.AF and not is_ecg else (NAMES[rhythm], signs[rhythm])
     )

@@ -25,9 +25,8 @@ def review_words(progress: ReviewProgress | None) -> str:
     if progress is None or not progress.item_count:
         return "Nothing to check one by one"
     settled = progress.item_count - progress.open_count
-    if progress.status == ReviewStatus.COMPLETE:
-        return f"Complete: {settled:,} of {progress.item_count:,} checked"
-    return f"{'Under way' if settled else 'Open'}: {settled:,} of {progress.item_count:,} checked"
+    words = f"{settled:,} of {progress.item_count:,} checked"
+    return f"Complete, {words}" if progress.status == ReviewStatus.COMPLETE else words
 
 
 def method(basis: Basis, review: str) -> list[Value]:

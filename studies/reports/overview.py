@@ -1,10 +1,12 @@
-"""The part of a report that needs only the timelines, and so is quick."""
+"""The part of a report that needs only the timelines, and so comes with the page."""
 
+import hashlib
+import json
 from typing import Any, TypedDict
 
 from studies.models import Summary
 from studies.models.references import Comparison
-from studies.reports import findings, listings, notes
+from studies.reports import cache, findings, listings, notes
 from studies.reports.basis import Basis
 from studies.reports.content import Chart, Table, Value
 from studies.reports.rhythm_charts import RhythmCharts
@@ -13,18 +15,23 @@ from studies.reports.rhythm_charts import RhythmCharts
 LISTED_EPISODES = 15
 
 
-class Overview(TypedDict):
+class Figures(TypedDict):
+    """What follows from the timelines alone, and so can be kept."""
+
     finding: dict[str, Any]
-    cautions: list[str]
     key_figures: list[Value]
     side_by_side: Table | None
-    reference: str
     timeline: Chart | None
-    calendar: listings.Calendar | None
     days: list[Chart]
     patterns: list[Chart]
     episodes: Table | None
     episode_count: int
+
+
+class Overview(Figures):
+    calendar: listings.Calendar | None
+    cautions: list[str]
+    reference: str
     paf_scores: list[Value]
     review: str
     method: list[Value]
@@ -35,33 +42,51 @@ class Overview(TypedDict):
 
 def overview(basis: Basis, with_reference: bool) -> Overview:
     """For a subject with at least one analysed recording."""
-    subject, detector, history = basis.subject, basis.study.detector, basis.history
+    subject, detector = basis.subject, basis.study.detector
     summaries = {summary.detector: summary for summary in Summary.objects.filter(subject=subject)}
     comparison = None
     if with_reference and basis.references:
         comparisons = Comparison.objects.filter(subject=subject, detector=detector)
         comparison = comparisons.defer("tally", "longest").first()
-    charts = None if basis.strips_only else RhythmCharts(basis)
-    figures = findings.key_figures(basis, history)
     review = notes.review_words(notes.review_progress(basis))
+    return {
+        **_kept_figures(basis, comparison),
+        "calendar": listings.calendar(basis),
+        "cautions": notes.cautions(basis),
+        "reference": notes.reference_words(basis, comparison) if comparison else "",
+        "paf_scores": notes.paf_scores(basis, summaries[detector]) if detector in summaries else [],
+        "review": review,
+        "method": notes.method(basis, review),
+        "definitions": notes.definitions(basis),
+        "other_detectors": notes.other_detectors(basis, summaries),
+        "warnings": notes.warnings(basis),
+    }
+
+
+def _kept_figures(basis: Basis, comparison: Comparison | None) -> Figures:
+    # A comparison gets a new id whenever it is rebuilt, and the code is part of the figures' links.
+    inputs = (basis.fingerprint, basis.subject.code, comparison and comparison.pk)
+    part, key = cache.figures_part(comparison is not None), hashlib.sha256(repr(inputs).encode()).hexdigest()
+    if kept := cache.read(basis.subject, part, key):
+        found: Figures = json.loads(kept)
+        return found
+    made = _figures(basis, comparison)
+    cache.write(basis.subject, part, key, json.dumps(made).encode())
+    return made
+
+
+def _figures(basis: Basis, comparison: Comparison | None) -> Figures:
+    history, charts = basis.history, None if basis.strips_only else RhythmCharts(basis)
+    key_figures = findings.key_figures(basis, history)
     longest = sorted(enumerate(history.episodes, start=1), key=listings.length_s, reverse=True)
     listed = sorted(longest[:LISTED_EPISODES], key=lambda numbered: numbered[0])
-    return Overview(
+    return Figures(
         finding=findings.finding(basis)._asdict(),
-        cautions=notes.cautions(basis),
-        key_figures=figures,
-        side_by_side=findings.side_by_side(basis, figures, comparison),
-        reference=notes.reference_words(basis, comparison) if comparison else "",
-        timeline=charts.timeline(with_reference) if charts else None,
-        calendar=listings.calendar(basis),
+        key_figures=key_figures,
+        side_by_side=findings.side_by_side(basis, key_figures, comparison),
+        timeline=charts.timeline(comparison is not None) if charts else None,
         days=charts.days() if charts else [],
         patterns=charts.patterns() if charts else [],
         episodes=listings.episode_table(history, listed) if charts and listed else None,
         episode_count=len(longest),
-        paf_scores=notes.paf_scores(basis, summaries[detector]) if detector in summaries else [],
-        review=review,
-        method=notes.method(basis, review),
-        definitions=notes.definitions(basis),
-        other_detectors=notes.other_detectors(basis, summaries),
-        warnings=notes.warnings(basis),
     )

@@ -49,7 +49,7 @@ class RhythmCharts:
     def timeline(self, with_reference: bool) -> Chart:
         timelines = {"After review": self.history.timeline} if self.basis.has_review else {}
         timelines["Detector"] = self.basis.own.timeline
-        if with_reference and self.basis.references and len(reference := reference_on_axis(self.basis.own)):
+        if with_reference and len(reference := reference_on_axis(self.basis.own)):
             timelines["Reference"] = reference
         length_s = self.axis.length_s
         rows = [
@@ -157,7 +157,7 @@ class RhythmCharts:
             starts_s = timeline.clip(edges_s[hour], edges_s[hour + 1]).only(Rhythm.AF).start_s
             link = self.places.link(day.time_s(float(starts_s[0]))) if len(starts_s) else None
             bars.append(Bar(f"{hour:02}:00", burden, f"From {hour:02}:00: {percent(burden)}", link))
-        caption = "Share of each hour's analysable time, over all days."
+        caption = "Share of each hour's analysable time."
         return Chart(title="Time of day", caption=caption, figure=burden_figure(bars))
 
     def _row(self, label: str, timeline: Timeline, time_s: Callable[[float], float]) -> Row:

@@ -14,7 +14,8 @@ from studies.reports.choice import Choice
 from studies.reports.content import Strip
 from studies.reports.heart import Pause
 from studies.reports.places import Places
-from studies.traces import Window, beat_times, read_window
+from studies.traces import beat_times, read_window
+from studies.traces.windows import read_samples
 
 TACHOGRAM_S = 120.0
 # The first lead is shown unless another's beats stand out this many times more clearly.
@@ -47,13 +48,11 @@ def quiet_gaps(gaps: list[Pause]) -> list[Pause]:
 
 def _is_quiet(gap: Pause) -> bool:
     start_s = gap.start_s - gap.part.offset_s
-    window = read_window(gap.part.recording, start_s - 1, start_s + gap.length_s + 1)
-    span_s = (start_s, start_s + gap.length_s)
-    return any(is_quiet(_times_s(window), lead.astype(np.float64), span_s) for lead in window.samples)
-
-
-def _times_s(window: Window) -> Floats:
-    return window.start_s + np.arange(window.samples.shape[1], dtype=np.float64) / window.rate_hz
+    first_s, leads = read_samples(gap.part.recording, start_s - 1, start_s + gap.length_s + 1)
+    times_s = first_s + np.arange(leads.shape[1], dtype=np.float64) / (gap.part.recording.rate_hz or 1.0)
+    return any(
+        is_quiet(times_s, lead.astype(np.float64), (start_s, start_s + gap.length_s)) for lead in leads
+    )
 
 
 def _start_s(part: Part, middle_s: float, length_s: float) -> float:
@@ -66,7 +65,7 @@ def _signal(part: Part, middle_s: float) -> tuple[str, str] | None:
     window = read_window(part.recording, first_s, first_s + CONTEXT_S)
     if not window.samples.size:
         return None
-    times_s = _times_s(window)
+    times_s = window.start_s + np.arange(window.samples.shape[1], dtype=np.float64) / window.rate_hz
     lead = _clearest(window.samples[:, (times_s >= start_s) & (times_s <= start_s + SHOWN_S)])
     channel, values = window.channels[lead], window.samples[lead].astype(np.float64)
     trace = Trace(times_s, without_baseline(times_s, values), channel.unit == "mV")
