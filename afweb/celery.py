@@ -5,6 +5,8 @@ from typing import Any
 from celery import Celery, signals
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "afweb.settings")
+# The checks import every view, which a worker never needs.
+os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
 app = Celery("afweb", include=["studies.jobs.tickets"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.set_default()

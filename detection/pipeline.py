@@ -6,7 +6,7 @@ import numpy as np
 
 from detection.arrays import Floats
 from detection.beats import Beats
-from detection.detectors import DEFAULT_DETECTOR, Detection, load_detector
+from detection.detectors import DEFAULT_DETECTOR, Detection, Detector, load_detector
 from detection.recording import Recording
 from detection.timeline import ANALYSABLE, MIN_EPISODE_S, Rhythm, Timeline, grid
 
@@ -21,10 +21,10 @@ class Result:
 
 
 def classify(
-    recording: Recording, beats: Beats, detector: str = DEFAULT_DETECTOR, min_episode_s: float = MIN_EPISODE_S
+    recording: Recording, beats: Beats, detector: str | Detector = DEFAULT_DETECTOR, min_episode_s: float = MIN_EPISODE_S
 ) -> Result:
     """Run one detector, then apply the definitions that hold for all of them."""
-    method = load_detector(detector)
+    method = load_detector(detector) if isinstance(detector, str) else detector
     whole = Timeline.from_spans([(0.0, recording.duration_s)], Rhythm.NOISE)
     if whole.outside(beats.noise).covered_s > 0:
         detection = method.run(recording, beats)

@@ -113,8 +113,9 @@ class History:
         time_s += 1e-4
         begun = [part for part in self.parts if part.offset_s <= time_s] or self.parts[:1]
         running = [part for part in begun if time_s < part.offset_s + part.duration_s]
-        readable = [part for part in running if part.counted.at(time_s - part.offset_s) in ANALYSABLE]
-        return (readable or running or begun[-1:])[0]
+        if len(running) > 1:
+            running.sort(key=lambda part: part.counted.at(time_s - part.offset_s) not in ANALYSABLE)
+        return (running or begun[-1:])[0]
 
     def clock(self, time_s: float) -> datetime | None:
         """The study's wall clock at this moment of the axis, where the recording has a start time."""

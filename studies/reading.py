@@ -45,6 +45,8 @@ def _open(paths: list[Path], options: dict[str, Any], answers: dict[str, dict[st
     except NeedsInput as error:
         option = error.question.option
         answer = answers.get(error.question.layout, {}).get(option)
+        if answer is None and option == "beats" and MACHINE_BEATS in dict(error.question.choices):
+            answer = MACHINE_BEATS
         if answer is None or options.get(option) == answer:
             raise
         return _open(paths, options | {option: answer}, answers)

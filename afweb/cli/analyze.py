@@ -6,8 +6,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from detection.beats import Beats, Progress, find_beats, no_progress
 from detection.errors import InputError, NeedsInput
@@ -21,6 +22,7 @@ Line = dict[str, Any]
 # For each: the width, and the text from a line.
 Columns = dict[str, tuple[int, Callable[[Line], object]]]
 
+_DATE_ORDERS: tuple[Literal["dmy", "mdy"], ...] = ("dmy", "mdy")
 _FLAGS = {"sampling_rate_hz": "--sampling-rate", "date_order": "--date-order"}
 
 
@@ -124,7 +126,7 @@ def _attempt(
 ) -> Line:
     try:
         with _progress_bar(name) as progress:
-            return one(opener(options), progress)
+            return one(_open(opener, options), progress)
     except NeedsInput as error:
         flag = _FLAGS.get(error.question.option, f"--{error.question.option}")
         return {"error": str(error) if flag in str(error) else f"{error} The flag for that is {flag}."}
@@ -136,6 +138,20 @@ def _attempt(
         return {
             "error": f"afweb met an error of its own ({type(error).__name__}). AFWEB_DEBUG=1 shows where."
         }
+
+
+def _open(opener: Opener, options: ReadOptions) -> Recording:
+    """No date is printed, so day and month may stay open as long as either order gives the same recording."""
+    try:
+        return opener(options)
+    except NeedsInput as error:
+        if error.question.option != "date_order":
+            raise
+        day_first, month_first = (opener(replace(options, date_order=order)) for order in _DATE_ORDERS)
+        if day_first.duration_s != month_first.duration_s:
+            raise
+    warning = "Its dates could be day first or month first. That changes nothing here."
+    return replace(day_first, start=None, warnings=(*day_first.warnings, warning))
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from detection.readers import Group
 
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _DATE_OR_TIME = re.compile(
-    r"(?<!\d)(?:(?:19|20)\d\d[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)(?:[T _-]\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?)?"
+    r"(?<!\d)(?:(?:19|20)\d\d[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)"
+    r"(?:[T _-]\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?)?"
 )
 # Numbered things that are not subjects.
 _COUNTER = re.compile(
