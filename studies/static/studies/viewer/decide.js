@@ -61,7 +61,7 @@ export async function decide(rhythm) {
   changed();
   if (!saved) return comeBack(items[0], span, recording);
   const short = rhythm === AF && span && edges_s[1] - edges_s[0] < state.data.min_episode_s;
-  say(`Saved: ${rhythmName(rhythm)}.${short ? ` Alone, under ${duration(state.data.min_episode_s)} is no episode.` : ""}`);
+  say(`Last saved: ${rhythmName(rhythm)}.${short ? ` Alone, under ${duration(state.data.min_episode_s)} is no episode.` : ""}`);
   if (!items.length) followView();
   if (items.length && !unsaved && !state.review.items.some(isOpen)) {
     drawSide();

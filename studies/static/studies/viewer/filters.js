@@ -2,8 +2,8 @@
 export const FILTERS = {
   baseline: { label: "From 0.5 Hz", stages: [["high", 0.5]] },
   monitor: { label: "0.5 to 40 Hz", stages: [["high", 0.5], ["low", 40]] },
-  mains50: { label: "From 0.5 Hz, no 50 Hz", stages: [["high", 0.5], ["notch", 50]] },
-  mains60: { label: "From 0.5 Hz, no 60 Hz", stages: [["high", 0.5], ["notch", 60]] },
+  mains50: { label: "0.5 Hz, notch 50", stages: [["high", 0.5], ["notch", 50]] },
+  mains60: { label: "0.5 Hz, notch 60", stages: [["high", 0.5], ["notch", 60]] },
   off: { label: "No filter", stages: [] },
 };
 const PADDING_S = 3;

@@ -12,9 +12,10 @@ export const LEAD_IN = 10 * MM;
 export const HEAD = 20;
 export const BAND = 14;
 const TIMES = 18;
-const MAX_STRIP_ROWS = 6;
-// A lead's lane is the highest of these that lets the page fit the screen.
-const LANES_MM = [40, 35, 30, 25, 20];
+// A strip is judged as a whole, so it is shown whole unless that takes more lanes than this.
+const MAX_STRIP_LANES = 12;
+// A lead's lane is the highest of these that lets the page fit the screen, and else 25 or 20 mm.
+const LANES_MM = [40, 35, 30];
 // What the toolbars, overview and tachogram take of the screen's height, and what they take above a strip.
 const [ABOVE, ABOVE_STRIP] = [360, 250];
 // The site's own heading, which is scrolled away only when it must be.
@@ -25,15 +26,18 @@ export function shownLeads() {
   return all[state.settings.lead] ? [all[state.settings.lead]] : all;
 }
 
+// On a narrow screen the decision's buttons lie over the foot of the page.
+export const coveredHeight = () => (getComputedStyle(byId("decide")).position === "fixed" ? byId("decide").offsetHeight : 0);
+
 export function ecgLayout() {
   const { speed, rows: wanted } = state.settings;
   const boxes = Math.max(Math.floor((byId("ecg").clientWidth - LEAD_IN) / (BOX_MM * MM)), 1);
   const row_s = (boxes * BOX_MM) / speed;
   const laneCount = Math.max(shownLeads().length, 1);
   const needed = Math.ceil(state.recording.duration_s / row_s - 0.01) || 1;
-  const room = innerHeight - (state.data.strip ? ABOVE_STRIP : ABOVE);
+  const room = innerHeight - (state.data.strip ? ABOVE_STRIP : ABOVE) - coveredHeight();
   const heightWith = (lane_mm) => Math.ceil(HEAD + laneCount * lane_mm * MM + lineCount() * BAND + TIMES);
-  const suitable = state.data.strip ? clamp(Math.floor(room / heightWith(20)), 1, MAX_STRIP_ROWS) : clamp(Math.floor(room / heightWith(30)), 1, 3);
+  const suitable = state.data.strip ? Math.ceil(MAX_STRIP_LANES / laneCount) : clamp(Math.floor(room / heightWith(30)), 1, 3);
   const rowCount = Math.min(Number(wanted) || suitable, needed);
   const lane_mm = LANES_MM.find((height_mm) => rowCount * heightWith(height_mm) <= room - HEADING) ?? (rowCount * heightWith(25) <= room ? 25 : 20);
   const laneHeight = lane_mm * MM;

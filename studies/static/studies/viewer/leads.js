@@ -7,6 +7,7 @@ import { clamp, state } from "./store.js";
 const STANDARD_GAIN = 10;
 // How much of its lane an uncalibrated signal fills at the standard gain.
 const FILL = 0.6;
+const LONGEST_NAME = 16;
 
 export const isCalibrated = () => state.data.kind === "ecg" && shownLeads().every((lead) => lead.unit === "mV");
 
@@ -26,8 +27,8 @@ function pieces(tiles, index, start_s, end_s) {
 // The value to put in the middle of the lane, and the range that nearly all samples keep to.
 function spread(parts) {
   const sorted = Float32Array.from(parts.flatMap((part) => [...part.samples].filter(Number.isFinite))).sort();
-  const [low, median, high] = [0.005, 0.5, 0.995].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
-  return { middle: (low + median + high) / 3, range: high - low || 1 };
+  const [low, median, high] = [0.002, 0.5, 0.998].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
+  return { middle: 0.4 * (low + high) + 0.2 * median, range: high - low || 1 };
 }
 
 export function drawLeads(context, layout, row, tiles) {
@@ -50,7 +51,8 @@ export function drawLeads(context, layout, row, tiles) {
     context.clip();
     for (const part of parts) drawPiece(context, row, part, y);
     context.restore();
-    text(context, calibrated ? lead.name : `${lead.name} (not calibrated)`, 4, top + 9, "left", colour("ink"));
+    const name = lead.name.length > LONGEST_NAME ? `${lead.name.slice(0, LONGEST_NAME)}…` : lead.name;
+    text(context, calibrated ? name : `${name} (not calibrated)`, 4, top + 9, "left", colour("ink"));
   });
 }
 

@@ -5,6 +5,7 @@ import { onClick, onKey } from "./commands.js";
 import { maySelect } from "./decide.js";
 import { drawEcg } from "./ecg.js";
 import { isOpen, itemsBetween, mayDecide, ordered, target } from "./items.js";
+import { coveredHeight } from "./layout.js";
 import { followView, goTo, keepCursorInView, setPage, show, showItem } from "./navigate.js";
 import { drawOverview } from "./overview.js";
 import { listenToPointer } from "./pointer.js";
@@ -33,7 +34,7 @@ function drawTools() {
 
 // On a low screen the site's heading gives way.
 function revealEcg() {
-  const hidden = byId("ecg").parentElement.getBoundingClientRect().bottom + 4 - innerHeight;
+  const hidden = byId("ecg").parentElement.getBoundingClientRect().bottom + coveredHeight() + 4 - innerHeight;
   scrollBy(0, clamp(hidden, 0, byId("viewer").getBoundingClientRect().top - 4));
 }
 

@@ -86,7 +86,7 @@ export async function show(recording, time_s) {
 
 export async function showItem(item) {
   if (!item) return;
-  Object.assign(state, { current: item, span: null });
+  Object.assign(state, { current: item, span: null, calipers: null });
   await show(recordingOf(item), item.edges_s[0]);
   const next = nextOpen();
   if (next && state.data.channels.length) signalTiles(next.start_s - 5, next.start_s + 20, recordingOf(next));

@@ -13,7 +13,7 @@ const CHOICES = {
   gain: () => numbers([2.5, 5, 10, 20, 40], (gain) => (isCalibrated() ? `${gain} mm/mV` : `Size × ${gain / 10}`)),
   filter: () => labels(FILTERS),
   lead: () => [["all", "All leads"], ...state.data.channels.map(({ name }, i) => [String(i), name])],
-  rows: () => [["auto", "Rows to suit"], ...numbers([1, 2, 3, 6, 12], (count) => `${count} row${count > 1 ? "s" : ""}`)],
+  rows: () => [["auto", "Auto rows"], ...numbers([1, 2, 3, 6, 12], (count) => `${count} row${count > 1 ? "s" : ""}`)],
   zoom: () => numbers([60, 300, 900, 3600, 21600], (width_s) => (width_s < 3600 ? `${width_s / 60} min` : `${width_s / 3600} h`)),
   order: () => labels(ORDERS),
 };
@@ -66,6 +66,7 @@ export function drawSettings() {
   }
   if (!state.loading) fill(byId("recording"), data.recordings.map((one) => [one.id, recordingLabel(one)]), String(data.id));
   for (const control of document.querySelectorAll("[data-needs-signal]")) control.hidden = !data.channels.length;
+  byId("leads").hidden = data.channels.length < 2;
   byId("zoom").hidden = data.strip;
   byId("invert").ariaPressed = Boolean(settings.invert);
   byId("calipers").ariaPressed = Boolean(state.calipers);

@@ -76,7 +76,7 @@ function itemRow(item, isStop) {
       "showItem",
       keyOf(item),
       { tabIndex },
-      element("span", {}, whenOf(item), element("small", {}, facts.join(" · "))),
+      element("span", {}, whenOf(item), element("small", { title: "Length, and the detector's mean probability of AF" }, facts.join(" · "))),
       element("span", { className: `badge ${WORDS[verdict] ?? "open"}` }, verdict === null ? "Open" : rhythmName(verdict)),
     ),
   );
