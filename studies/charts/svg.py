@@ -66,7 +66,7 @@ def _frame(layout: dict[str, Any], width: float, height: float) -> Frame:
     x, y = layout["xaxis"], layout["yaxis"]
     left = LETTER * max(len(unescape(text)) for text in y["ticktext"]) + (24 if y["title"]["text"] else 6)
     bottom = height - 19 - (15 if x["title"]["text"] else 0)
-    top = 22 if layout.get("showlegend") or "scaleanchor" in y else 14
+    top = 22.0 if layout.get("showlegend") or "scaleanchor" in y else 14
     right = width - (48 if "annotations" in layout else 14)
     if "scaleanchor" in y:
         side = min(right - left, bottom - top)

@@ -5,7 +5,7 @@ from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Subquer
 from studies.access import Access
 from studies.models import Recording, Source, Subject
 from studies.models.reports import ReportState, SignOff
-from studies.queries.subjects import with_summaries
+from studies.queries.subjects import SubjectFilter, subject_rows
 
 
 def standing_sign_offs() -> QuerySet[SignOff]:
@@ -34,19 +34,16 @@ def with_sign_off(subjects: QuerySet[Subject]) -> QuerySet[Subject]:
     return found
 
 
-def _reported(access: Access) -> QuerySet[Subject]:
-    return with_sign_off(with_summaries(access)).filter(Q(summary__isnull=False) | Q(signed_at__isnull=False))
-
-
 def report_rows(access: Access, state: str = "", search: str = "") -> QuerySet[Subject]:
     """Subjects with an analysis or a signature."""
-    found = _reported(access).select_related("summary").filter(code__icontains=search.strip())
+    subjects = with_sign_off(subject_rows(access, SubjectFilter(search=search)))
+    found = subjects.filter(Q(summary__isnull=False) | Q(signed_at__isnull=False))
     return found.filter(Q(report_state=state)) if state in ReportState.values else found
 
 
 def report_counts(access: Access) -> dict[str, int]:
     counts = {state: Count("pk", filter=Q(report_state=state)) for state in ReportState.values}
-    return _reported(access).aggregate(all=Count("pk"), **counts)
+    return report_rows(access).aggregate(all=Count("pk"), **counts)
 
 
 def readable_sign_offs(access: Access, subject: Subject) -> QuerySet[SignOff]:

@@ -58,8 +58,8 @@ def zipped_reports(study: Study, site: str, with_reference: bool) -> Iterator[by
             pdf = current_pdf(subject, with_reference)
             folder = "signed" if pdf.sign_off else "not-reviewed"
             entry = zipfile.ZipInfo(f"{folder}/{subject.code}.pdf", made)
-            # Some readers cannot stream an entry that is stored with its size after it.
-            archive.writestr(entry, pdf.content, zipfile.ZIP_DEFLATED, compresslevel=1)
+            # PDFs are compressed already, but some readers refuse a stored entry whose size comes after it.
+            archive.writestr(entry, pdf.content, zipfile.ZIP_DEFLATED, compresslevel=0)
         yield pipe.take()
     archive.close()
     yield pipe.take()

@@ -145,7 +145,7 @@ class RhythmCharts:
         placed = [(day, day.place(self.history.timeline)) for day in self.rows if isinstance(day.key, date)]
         if not placed:
             return None
-        edges_s = np.arange(25) * HOUR_S
+        edges_s = np.linspace(0.0, DAY_S, 25)
         af_s = np.array([timeline.seconds_between(edges_s, Rhythm.AF) for _, timeline in placed])
         analysable_s = np.sum(
             [timeline.seconds_between(edges_s, *ANALYSABLE) for _, timeline in placed], axis=0

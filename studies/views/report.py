@@ -104,7 +104,7 @@ def episodes(request: HttpRequest, access: Access, code: str) -> HttpResponse:
         subject=basis.subject,
         section="subject",
         page=page,
-        table=listings.episode_table(history, page.object_list),
+        table=listings.episode_table(history, list(page)),
         term=basis.term if history.parts else "AF",
         own=own,
         by_length=by_length,
