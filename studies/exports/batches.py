@@ -12,7 +12,7 @@ from studies.exports.columns import OLDEST_AGE_YEARS, Column, Kind, Piece, Table
 from studies.exports.selection import Selection
 
 # Large enough that Python's share of the work vanishes, and small enough to be a few megabytes as text.
-BATCH_ROWS = 32_768
+BATCH_ROWS = 25_000
 _TYPES = {
     "number": pa.float64(),
     "integer": pa.int64(),
@@ -23,6 +23,9 @@ _TYPES = {
 }
 _EPOCH = date(1970, 1, 1)
 
+# Arrow's own allocator keeps what each of the server's threads has once used.
+pa.set_memory_pool(pa.system_memory_pool())
+
 
 def schema(columns: Sequence[Column]) -> pa.Schema:
     return pa.schema(
@@ -31,24 +34,28 @@ def schema(columns: Sequence[Column]) -> pa.Schema:
 
 
 def batches(table: Table, selection: Selection, size: int = BATCH_ROWS) -> Iterator[pa.RecordBatch]:
-    """Each but the last has from `size` to twice as many rows."""
+    """Each but the last has at least half of `size` rows."""
     sources = table.sources(selection)
     layout = schema(list(sources))
     waiting: list[pa.RecordBatch] = []
     waiting_rows = 0
     for piece in table.read(selection):
         length = next(len(values) for values in piece.values() if isinstance(values, list | np.ndarray))
-        for first in range(0, length, size):
-            rows = range(first, min(first + size, length))
+        for rows in _evenly(length, size):
             waiting.append(
                 pa.record_batch(_arrays(list(sources.values()), piece, rows, selection), schema=layout)
             )
             waiting_rows += len(rows)
-            if waiting_rows >= size:
-                yield pa.concat_batches(waiting)
+            if 2 * waiting_rows >= size:
+                yield pa.concat_batches(waiting) if len(waiting) > 1 else waiting[0]
                 waiting, waiting_rows = [], 0
     if waiting:
         yield pa.concat_batches(waiting)
+
+
+def _evenly(length: int, most: int) -> Iterator[range]:
+    edges = np.linspace(0, length, -(-length // most) + 1).round().astype(int).tolist()
+    return map(range, edges, edges[1:])
 
 
 def _arrays(columns: list[Column], piece: Piece, rows: range, selection: Selection) -> list[pa.Array]:
@@ -76,15 +83,22 @@ def _array(column: Column, values: Any, rows: range) -> pa.Array:
         )
     part = values[rows.start : rows.stop]
     if column.values:
-        return pa.array(column.values).take(pa.array(part, mask=part < 0))
+        return pa.array(column.values).take(_with_gaps(part, part < 0))
     if column.kind == Kind.TIME:
-        return pa.array(np.rint(np.nan_to_num(part) * 1000).astype(np.int64), kind, mask=np.isnan(part))
+        missing = np.isnan(part)
+        return _with_gaps(np.rint(np.where(missing, 0, part) * 1000).astype(np.int64), missing).view(kind)
     if column.kind == Kind.NUMBER:
         # Sums of seconds carry rounding dust, and times are exact to a microsecond at best.
-        return pa.array(
-            np.round(part, 6) + 0.0 if column.unit == "seconds" else part, kind, mask=~np.isfinite(part)
-        )
+        numbers = np.round(part, 6) + 0.0 if column.unit == "seconds" else part.astype(float, copy=False)
+        return _with_gaps(numbers, ~np.isfinite(numbers))
     return pa.array(part, kind)
+
+
+def _with_gaps(values: Any, missing: Any) -> pa.Array:
+    """Several times quicker than `pa.array` with a mask."""
+    valid = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
 
 
 def mapped(array: pa.Array, change: Callable[[Any], Any], kind: pa.DataType | None = None) -> pa.Array:

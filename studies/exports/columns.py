@@ -17,7 +17,7 @@ OLDEST_AGE_YEARS = 90
 _UNITS = {"s": "seconds", "ms": "milliseconds", "pct": "percent", "hz": "hertz", "years": "years"}
 _UNITS |= {"bpm": "beats per minute", "ppm": "parts per million"}
 # The first piece is small, so that a preview reads little.
-_FIRST_ROWS, _ROWS_PER_PIECE = 16, 2000
+_FIRST_ROWS, _ROWS_PER_PIECE = 20, 2000
 
 
 class Kind(Enum):

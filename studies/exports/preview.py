@@ -11,7 +11,7 @@ def preview(table: Table, selection: Selection) -> list[tuple[str | None, ...]]:
     from studies.exports.formats.text import as_text
 
     with selection.snapshot() as still:
-        first = next(batches(table, still, PREVIEW_ROWS), None)
+        first = next(batches(table, still, 2 * PREVIEW_ROWS), None)
     if first is None:
         return []
     columns = (as_text(array[:PREVIEW_ROWS], selection.study.zone).to_pylist() for array in first.columns)

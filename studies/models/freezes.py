@@ -35,7 +35,7 @@ class Freeze(models.Model):
     with_beats = models.BooleanField(
         "Include every beat and the features of every segment",
         default=False,
-        help_text="This adds about 4 MB for each day of wear.",
+        help_text="This adds a few megabytes for each day of wear.",
     )
     created_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     job = models.OneToOneField(Job, models.PROTECT, related_name="freeze")

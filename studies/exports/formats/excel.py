@@ -17,7 +17,7 @@ from studies.exports.formats.text import as_text
 from studies.exports.selection import Selection
 from studies.exports.tables import DATA_TABLES, dictionary_of
 
-# Excel could take 1,048,576 rows, but a sheet of this many cells already takes a quarter of a minute to write.
+# Excel could take 1,048,576 rows, but a workbook is written cell by cell while the request waits.
 MAX_CELLS = 2_000_000
 MAX_TEXT_LENGTH = 32_767
 # XML cannot hold these characters, so Excel spells them as _x0001_. Text of that very form needs it too.

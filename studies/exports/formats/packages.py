@@ -15,7 +15,7 @@ from studies.exports.formats import Sheet
 from studies.exports.formats.text import as_text
 from studies.storage import scratch
 
-# These files are built in memory, at about 40 bytes a cell.
+# These files are built in the web server's memory.
 MAX_CELLS = 4_000_000
 # SPSS's and SAS's limit for a text. Stata's is higher.
 MAX_TEXT_BYTES = 32_767

@@ -2,33 +2,27 @@
 
 from collections.abc import Iterator
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from studies.exports.batches import schema
 from studies.exports.formats import Sheet
 from studies.exports.pipe import Pipe
 
-ROW_GROUP_ROWS = 100_000
-
 
 def write(sheet: Sheet) -> Iterator[bytes]:
-    pipe, layout = Pipe(), schema(sheet.columns)
-    # Times never repeat, and rise in even steps.
-    times = [column.name for column in sheet.columns if column.type == "time"]
+    pipe = Pipe()
     options = {
         "compression": "zstd",
-        "use_dictionary": [name for name in layout.names if name not in times],
-        "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
+        "use_dictionary": [column.name for column in sheet.columns if column.type == "text"],
+        # Times never repeat, and rise in even steps.
+        "column_encoding": {
+            c.name: "DELTA_BINARY_PACKED" for c in sheet.columns if c.type in ("time", "integer")
+        },
+        # By which a reader skips the row groups of other subjects.
+        "write_statistics": [sheet.columns[0].name],
     }
-    with pq.ParquetWriter(pipe, layout, **options) as writer:
-        group: list[pa.RecordBatch] = []
+    with pq.ParquetWriter(pipe, schema(sheet.columns), **options) as writer:
         for batch in sheet.batches:
-            group.append(batch)
-            if sum(map(len, group)) >= ROW_GROUP_ROWS:
-                writer.write_table(pa.Table.from_batches(group))
-                group = []
-                yield pipe.drain()
-        if group:
-            writer.write_table(pa.Table.from_batches(group))
+            writer.write_batch(batch)
+            yield pipe.drain()
     yield pipe.drain()

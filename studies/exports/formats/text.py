@@ -1,9 +1,12 @@
 """CSV and JSON, made a column at a time."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from functools import partial
+from functools import cache, partial
+from itertools import groupby
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,18 +19,21 @@ from studies.exports.spreadsheet import csv_line, csv_text
 
 # The quote never closes, so that a program fails on the file, and a person sees why.
 BROKEN_CSV = b'"THIS EXPORT BROKE OFF AND IS INCOMPLETE. DOWNLOAD IT AGAIN.'
+# A column that changes in fewer of its rows is quicker printed once for each run of equal values.
+_STEADY_SHARE = 0.3
 _DAY_MS = 86_400_000
-# Enough values to tell whether a column mostly repeats itself.
-_SAMPLE = 256
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ISO_TIME = np.dtype([("day", "S11"), ("second", "S8"), ("ms", "S4"), ("offset", "S6")])
+# Larger whole numbers are printed with an exponent, and may not fit an integer.
+_MAX_PLAIN_NUMBER = 1e15
 
 
 def write_csv(sheet: Sheet) -> Iterator[bytes]:
     yield csv_line(column.name for column in sheet.columns)
+    text = partial(as_text, zone=sheet.selection.study.zone, escape=csv_text)
+    between = ["", *[","] * (len(sheet.columns) - 1), "\n"]
     try:
-        for batch in sheet.batches:
-            *cells, last = (as_text(array, sheet.selection.study.zone, csv_text) for array in batch.columns)
-            ending = pc.binary_join_element_wise(last, "\n", "", null_handling="replace")
-            yield _bytes(pc.binary_join_element_wise(*cells, ending, ",", null_handling="replace"))
+        yield from _alongside(partial(_lines, text=text, between=between, null=""), sheet.batches)
     except Exception:
         yield BROKEN_CSV
         raise
@@ -35,20 +41,71 @@ def write_csv(sheet: Sheet) -> Iterator[bytes]:
 
 def write_json(sheet: Sheet) -> Iterator[bytes]:
     """An array of objects, one a line."""
-    quoted = partial(json.dumps, ensure_ascii=False)
+
+    def text(array: pa.Array) -> pa.Array:
+        cells = as_text(array, sheet.selection.study.zone, partial(json.dumps, ensure_ascii=False))
+        return pc.binary_join_element_wise('"', cells, '"', "") if pa.types.is_temporal(array.type) else cells
+
+    first, *others = (f'"{column.name}":' for column in sheet.columns)
+    between = [",\n{" + first, *(f",{key}" for key in others), "}"]
     yield b"["
-    for number, batch in enumerate(sheet.batches):
-        parts = []
-        for column, array in zip(sheet.columns, batch.columns, strict=True):
-            cells = as_text(array, sheet.selection.study.zone, quoted)
-            if column.type in ("time", "date"):
-                cells = pc.binary_join_element_wise('"', cells, '"', "")
-            parts += [("," if parts else ",\n{") + f'"{column.name}":', cells]
-        lines = _bytes(
-            pc.binary_join_element_wise(*parts, "}", "", null_handling="replace", null_replacement="null")
-        )
+    printed = _alongside(partial(_lines, text=text, between=between, null="null"), sheet.batches)
+    for number, lines in enumerate(printed):
         yield lines if number else lines[1:]
     yield b"\n]\n"
+
+
+def _alongside(show: Callable[[Any], bytes], batches: Iterable[Any]) -> Iterator[bytes]:
+    """Prints each batch in a thread while the next is read and the last is sent. Arrow lets go of the GIL."""
+    with ThreadPoolExecutor(1) as printer:
+        printing = []
+        for batch in batches:
+            printing.append(printer.submit(show, batch))
+            if len(printing) > 1:
+                yield printing.pop(0).result()
+        yield from (last.result() for last in printing)
+
+
+def _lines(
+    batch: pa.RecordBatch, text: Callable[[pa.Array], pa.Array], between: Sequence[str], null: str
+) -> bytes:
+    """`between` stands before, between and after the cells of each row.
+
+    From one segment to the next most columns stay the same, so neighbours that seldom change are printed
+    together, once for each run of equal rows.
+    """
+    join = partial(pc.binary_join_element_wise, null_handling="replace", null_replacement=null)
+    changes = list(map(_changes, batch.columns))
+    parts: list[Any] = []
+    for steady, members in groupby(range(len(changes)), lambda i: changes[i].mean() < _STEADY_SHARE):
+        group = list(members)
+        if not steady:
+            for i in group:
+                parts += [between[i]] * (i == 0 or i > group[0]) + [text(batch[i])]
+            parts += [between[-1]] * (group[-1] == len(changes) - 1)
+            continue
+        changed = np.logical_or.reduce([changes[i] for i in group])
+        firsts = pa.array(np.flatnonzero(changed))
+        cells = [part for i in group for part in (between[i], text(batch[i].take(firsts)))]
+        runs = join(*cells, between[group[-1] + 1], "")
+        parts.append(runs.take(pa.array(np.cumsum(changed, dtype=np.int32) - 1)))
+    lines = join(*parts, "")
+    # The strings of a new array lie end to end in its last buffer.
+    _, offsets, data = lines.buffers()
+    return bytes(memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]])
+
+
+def _changes(array: pa.Array) -> Any:
+    """Whether each row differs from the one before. The first does."""
+    changed = np.zeros(len(array), bool)
+    changed[0] = True
+    if array.null_count < len(array):
+        later, earlier = array[1:], array[:-1]
+        differs = pc.not_equal(later, earlier)
+        if array.null_count:
+            differs = pc.or_(differs.fill_null(False), pc.xor(later.is_null(), earlier.is_null()))
+        changed[1:] = differs.to_numpy(zero_copy_only=False)
+    return changed
 
 
 def as_text(array: pa.Array, zone: ZoneInfo, escape: Callable[[str], str] = str) -> pa.Array:
@@ -58,37 +115,56 @@ def as_text(array: pa.Array, zone: ZoneInfo, escape: Callable[[str], str] = str)
         return mapped(array, escape)
     if pa.types.is_timestamp(array.type):
         return _iso_times(array, zone)
-    # Printing a fraction is the dearest step of an export, and most segments hold 0 s or 30 s.
-    if pa.types.is_floating(array.type) and len(array[:_SAMPLE].unique()) < _SAMPLE / 2:
-        coded = array.dictionary_encode()
-        return coded.dictionary.cast(pa.string()).take(coded.indices)
+    if pa.types.is_floating(array.type) and not array.null_count:
+        # Integers are printed several times quicker.
+        numbers = array.to_numpy()
+        if np.abs(numbers).max() < _MAX_PLAIN_NUMBER and np.array_equal(
+            numbers, whole := numbers.astype(np.int64)
+        ):
+            array = pa.array(whole)
     return array.cast(pa.string())
 
 
 def _iso_times(array: pa.Array, zone: ZoneInfo) -> pa.Array:
-    """With Python's zone rules and not Arrow's, so that they are the pages' own."""
-    times_ms = array.cast(pa.int64()).fill_null(0).to_numpy()
-    days, day_of = np.unique(times_ms // _DAY_MS, return_inverse=True)
-    at_start, at_end = (
-        np.array([_offset_min(d * _DAY_MS, zone) for d in (days + i).tolist()]) for i in (0, 1)
-    )
+    """From tables of days and seconds, and with Python's zone rules, which are the pages' own."""
+    times_ms = array.view(pa.int64()).fill_null(0).to_numpy()
+    days, day_of = _distinct(times_ms // _DAY_MS)
+    at_start, at_end = (np.array([_offset_min((day + i) * _DAY_MS, zone) for day in days]) for i in (0, 1))
     offsets_min = at_start[day_of]
     changing = (at_start != at_end)[day_of]
     offsets_min[changing] = [_offset_min(time_ms, zone) for time_ms in times_ms[changing].tolist()]
-    missing = array.is_null().to_numpy(zero_copy_only=False)
-    wall = pa.array(times_ms + 60_000 * offsets_min, pa.timestamp("ms"), mask=missing).cast(pa.string())
-    suffixes = mapped(
-        pa.array(offsets_min), lambda m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}"
+    wall_ms = times_ms + 60_000 * offsets_min
+    wall_s, wall_days = wall_ms // 1000, wall_ms // _DAY_MS
+    cells = np.empty(len(array), _ISO_TIME)
+    cells["day"] = _spelt(wall_days, lambda day: f"{_EPOCH.date() + timedelta(days=day)}T")
+    cells["second"] = _clock_face()[wall_s - 86400 * wall_days]
+    cells["ms"] = _spelt(wall_ms - 1000 * wall_s, ".{:03}".format)
+    cells["offset"] = _spelt(
+        offsets_min, lambda m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}"
     )
-    return pc.binary_join_element_wise(pc.binary_replace_slice(wall, 10, 11, "T"), suffixes, "")
+    valid = array.is_valid().buffers()[1] if array.null_count else None
+    edges = np.arange(len(array) + 1, dtype=np.int32) * _ISO_TIME.itemsize
+    return pa.Array.from_buffers(pa.string(), len(array), [valid, pa.py_buffer(edges), pa.py_buffer(cells)])
+
+
+def _distinct(values: Any) -> tuple[list[int], Any]:
+    """The distinct values, and each value's place among them."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    distinct, places = np.unique(values[starts], return_inverse=True)
+    return distinct.tolist(), np.repeat(places, np.diff(starts, append=len(values)))
+
+
+def _spelt(values: Any, spell: Callable[[int], str]) -> Any:
+    distinct, places = _distinct(values)
+    return np.array(list(map(spell, distinct)), "S").take(places)
+
+
+@cache
+def _clock_face() -> Any:
+    pairs = np.array([f"{number:02}" for number in range(60)], "S")
+    return (pairs[:24, None, None] + b":" + pairs[:, None] + b":" + pairs).ravel()
 
 
 def _offset_min(time_ms: int, zone: ZoneInfo) -> int:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=time_ms)
+    moment = _EPOCH + timedelta(milliseconds=time_ms)
     return round((moment.astimezone(zone).utcoffset() or timedelta()) / timedelta(minutes=1))
-
-
-def _bytes(lines: pa.Array) -> bytes:
-    """The strings of a new array lie end to end in its last buffer."""
-    _, offsets, data = lines.buffers()
-    return bytes(memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]])

@@ -45,9 +45,7 @@ def _sha256(path: Path) -> str:
 def _read(path: Path, columns: pd.DataFrame) -> pd.DataFrame:
     kinds = dict(columns[["column", "type"]].to_numpy())
     types = {name: TYPES.get(kind, "string") for name, kind in kinds.items()}
-    frame = pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name, kind in kinds.items():
         if kind in ("time", "date"):
             frame[name] = pd.to_datetime(frame[name], format="ISO8601", utc=kind == "time")

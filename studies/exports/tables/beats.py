@@ -14,6 +14,8 @@ from studies.exports.selection import Selection
 from studies.exports.tables import common
 from studies.models import Recording
 
+# A fortnight has over a million beats. Blocks keep memory small, and a preview quick.
+_BEATS_AT_ONCE, SEGMENTS_AT_ONCE = 100_000, 500
 _KENNEDY = (
     "As in Kennedy et al. 2016: mean over the 30-interval windows, median-filtered, centred in the segment."
 )
@@ -86,10 +88,7 @@ def _series(selection: Selection) -> Iterator[_Series]:
 def _read_beats(selection: Selection) -> Iterator[Piece]:
     for series in _series(selection):
         all_times_s, intervals_s = series.beats.times_s, series.intervals_s()
-        wanted = series.days.wanted(all_times_s)
-        # A day at a time, since a fortnight has over a million beats.
-        for first in range(wanted.start, wanted.stop, 100_000):
-            rows = slice(first, min(first + 100_000, wanted.stop))
+        for rows in _blocks(series.days.wanted(all_times_s), _BEATS_AT_ONCE):
             times_s = all_times_s[rows]
             yield series.keys | {
                 "beat": np.arange(rows.start, rows.stop) + 1,
@@ -105,16 +104,20 @@ def _read_features(selection: Selection) -> Iterator[Piece]:
     for series in _series(selection):
         edges_s = grid(series.recording.duration_s or 0.0)
         starts_s = edges_s[:-1]
-        measured = _variability(series, len(starts_s)) | _irregularity(series, len(starts_s))
         columns = {
             "day": series.days.day_at(starts_s),
             "start_s": starts_s,
             "end_s": edges_s[1:],
             "started_at": common.epoch_s(series.recording) + starts_s,
-            **{name: np.round(values, 6) for name, values in measured.items()},
+            **_variability(series, len(starts_s)),
         }
-        rows = series.days.wanted(starts_s)
-        yield series.keys | {name: values[rows] for name, values in columns.items()}
+        blocks = _blocks(series.days.wanted(starts_s), SEGMENTS_AT_ONCE)
+        for rows, irregularity in zip(blocks, _irregularity(series, blocks), strict=True):
+            yield series.keys | irregularity | {name: values[rows] for name, values in columns.items()}
+
+
+def _blocks(rows: slice, size: int) -> list[slice]:
+    return [slice(first, min(first + size, rows.stop)) for first in range(rows.start, rows.stop, size)]
 
 
 def _means(cells: Any, values: Floats | Mask, known: Mask, count: int) -> Floats:
@@ -129,7 +132,7 @@ def _variability(series: _Series, count: int) -> dict[str, Any]:
     spread = _means(cells, (rr_ms - mean_ms[cells]) ** 2, known, count)
     steps_ms = np.round(np.diff(rr_ms, prepend=np.nan), 6)
     paired = np.isfinite(steps_ms) & (np.diff(cells, prepend=-1) == 0)
-    return {
+    measured = {
         "beat_count": np.bincount(cells, minlength=count),
         "interval_count": sizes,
         "mean_rr_ms": mean_ms,
@@ -138,20 +141,28 @@ def _variability(series: _Series, count: int) -> dict[str, Any]:
         "rmssd_ms": np.sqrt(_means(cells, steps_ms**2, paired, count)),
         "prr50_pct": 100 * _means(cells, np.abs(steps_ms) > 50, paired, count),
     }
+    return {name: np.round(values, 6) for name, values in measured.items()}
 
 
-def _irregularity(series: _Series, count: int) -> dict[str, Any]:
+def _irregularity(series: _Series, blocks: list[slice]) -> Iterator[dict[str, Any]]:
     from detection.detectors.kennedy import unbroken
     from detection.detectors.windows import Intervals
     from detection.features.irregularity import WINDOW_BEATS, measures
 
-    intervals = Intervals.of(series.beats)
-    if len(intervals.rr_s) < WINDOW_BEATS:
-        return {}
-    windows, usable = measures(intervals.rr_s), unbroken(intervals)
-    cells = series.cells(intervals.start_s[WINDOW_BEATS // 2 :][: len(windows)])
     names = [column.name for column in _FEATURES if column.notes == _KENNEDY]
-    return {name: _means(cells, values, usable, count) for name, values in zip(names, windows.T, strict=True)}
+    intervals = Intervals.of(series.beats)
+    usable = unbroken(intervals)
+    cells = series.cells(intervals.start_s[WINDOW_BEATS // 2 :][: len(usable)])
+    for rows in blocks:
+        first, end = np.searchsorted(cells, [rows.start, rows.stop]).tolist()
+        # The median filter looks one interval to each side.
+        lead = min(first, 1)
+        windows = measures(intervals.rr_s[first - lead : end + WINDOW_BEATS])[lead : lead + end - first]
+        places, count = cells[first:end] - rows.start, rows.stop - rows.start
+        yield {
+            name: np.round(_means(places, values, usable[first:end], count), 6)
+            for name, values in zip(names, windows.T, strict=True)
+        }
 
 
 BEATS = Table(

@@ -1,9 +1,11 @@
 """The columns by which tables join, and the days that number their rows."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from django.db.models import Q
 
 from detection.arrays import Floats, Ints
 from detection.timeline import SEGMENT_S, Rhythm
@@ -11,7 +13,7 @@ from studies.days import day_spans
 from studies.exports.columns import Column, Kind
 from studies.exports.selection import Selection
 from studies.history import History, counted_analyses
-from studies.models import Analysis, Recording, Subject
+from studies.models import Analysis, Recording, Subject, Summary
 
 RHYTHMS = tuple(rhythm.word for rhythm in Rhythm)
 DETECTED_RHYTHMS = RHYTHMS[: Rhythm.FLUTTER]
@@ -56,7 +58,7 @@ TRAINED_ON = Column(
 
 def attributes(source: object, columns: Iterable[Column]) -> dict[str, object]:
     """The values of columns that are named as the attributes of `source`, which may be None."""
-    return {column.name: getattr(source, column.name) for column in columns} if source else {}
+    return {column.name: getattr(source, column.name) for column in columns if source is not None}
 
 
 def epoch_s(recording: Recording) -> float:
@@ -101,11 +103,17 @@ def wear(selection: Selection, recordings: Iterable[Recording]) -> dict[int, Wea
     return found
 
 
-def analyses(selection: Selection, timelines: bool = True) -> Iterator[tuple[Subject, list[Analysis]]]:
-    """Each subject's analyses that count, in the order of time."""
+def analyses(
+    selection: Selection, timelines: bool = True, having: str = ""
+) -> Iterator[tuple[Subject, list[Analysis]]]:
+    """Each subject's analyses that count, in the order of time. `having` names a sum that must be above 0."""
     found = (
         counted_analyses().filter(detector=selection.detector).order_by("recording__started_at", "recording")
     )
+    if having:
+        sums = Summary.objects.filter(subject__study=selection.study, detector=selection.detector)
+        wanted = sums.filter(**{f"{having}__gt": 0}).values_list("subject", flat=True)
+        selection = replace(selection, asked=selection.asked & Q(pk__in=list(wanted)))
     if timelines:
         return selection.each(found, "recording__subject", TIMELINES_AT_ONCE)
     return selection.each(found.defer("timeline", "recording__review"), "recording__subject", 200)

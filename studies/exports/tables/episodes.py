@@ -66,14 +66,14 @@ def _rows(
 
 @by_row
 def _read_detected(selection: Selection) -> Iterator[dict[str, Any]]:
-    for subject, found in common.analyses(selection):
+    for subject, found in common.analyses(selection, having="episode_count"):
         history = History.of(selection.study, found)
         yield from _rows(selection, subject, history, common.reviewed_history(selection, found))
 
 
 @by_row
 def _read_reviewed(selection: Selection) -> Iterator[dict[str, Any]]:
-    for subject, found in common.analyses(selection):
+    for subject, found in common.analyses(selection, having="reviewed_episode_count"):
         if reviewed := common.reviewed_history(selection, found):
             yield from _rows(selection, subject, reviewed, reviewed)
 
