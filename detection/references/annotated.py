@@ -6,14 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from detection.errors import InputError
-from detection.readers.annotations import Annotations, read_annotations
+from detection.readers.annotations import BEAT_EXTENSIONS, Annotations, read_annotations
 from detection.readers.wfdb_header import read_header
 from detection.references.placement import EPOCH, Span
 from detection.references.reference import WEAR, Reference, pack_beats
 from detection.references.rhythms import meaning_of, unknown_rhythm
 
-# These hold a QRS detector's output, where the lack of a rhythm label says nothing.
-_BEATS_ONLY = (".qrs", ".qrsc", ".wqrs", ".gqrs", ".sqrs", ".xqrs")
+# Only in these does the lack of a rhythm label mean no AF. Others hold a QRS detector's output, or are
+# files of another kind whose bytes happen to parse.
+_REVIEWED = (".atr", ".ann", ".ari")
 # Labels start a few beats into any record. A longer wait means something.
 _LEAD_IN_BEATS = 10
 
@@ -66,10 +67,15 @@ def _with_rhythms(files: dict[Path, Annotations]) -> Path:
     found = [path for path, annotations in files.items() if _changes(annotations)]
     if len(found) > 1:
         raise InputError(f"{found[0].name} and {found[1].name} both give rhythms. Upload only one of them.")
-    found = found or [path for path in files if path.suffix.lower() not in _BEATS_ONLY]
-    if not found:
-        raise InputError(f"{next(iter(files)).name} holds beats but no rhythms. Add the record's .atr file.")
-    return found[0]
+    with_beats = [path for path, annotations in files.items() if annotations.is_beat.any()]
+    found = found or [path for path in with_beats if path.suffix.lower() in _REVIEWED]
+    if found:
+        return found[0]
+    if with_beats and with_beats[0].suffix[1:].lower() in BEAT_EXTENSIONS:
+        raise InputError(f"{with_beats[0].name} holds beats but no rhythms. Add the record's .atr file.")
+    raise InputError(
+        f"{next(iter(files)).name} gives no rhythms. Send WFDB annotations or a table, and not in a zip."
+    )
 
 
 def _with_lead_in(spans: list[Span], annotations: Annotations, name: str) -> tuple[list[Span], list[str]]:

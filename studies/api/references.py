@@ -30,6 +30,7 @@ class SubjectReferenceIn(_ReadingIn):
     recording: str = Field(
         "",
         max_length=255,
+        pattern=r"^[^\x00]*$",
         description="The id or name of the recording that it is for, if there are several.",
     )
     keep_if_missed: bool = Field(False, description="Keep it even if it misses the subject's recordings.")

@@ -93,15 +93,14 @@ def forest(rows: Mapping[str, Estimate], links: Mapping[str, str], title: str, w
     }
     ticks: dict[str, Any] = {
         "tickvals": list(range(len(rows))),
-        "ticktext": [plain(name[:40]) + " " for name in rows],
+        "ticktext": [plain(name[:40]) for name in rows],
     }
     return figure(
         [trace],
         height=110 + 32 * len(rows),
-        xaxis=axis(
-            f"{title} (%), with 95% CI", **({"range": [-2, 102]} if whole else {"rangemode": "tozero"})
-        ),
-        yaxis=axis(range=[len(rows) - 0.5, -0.5], showgrid=False, **ticks),
+        xaxis=axis(f"{title} (%), with 95% CI")
+        | ({"range": [-2, 102]} if whole else {"rangemode": "tozero"}),
+        yaxis=axis(range=[len(rows) - 0.5, -0.5], showgrid=False, ticklabelstandoff=10, **ticks),
     )
 
 

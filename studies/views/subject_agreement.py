@@ -52,7 +52,9 @@ def _sources(access: Access, subject: Subject, placed: Mapping[int, PlacedRefere
     clocks = []
     for recording in recordings:
         own = placed.get(recording.pk)
-        has_table = any(one.subject_wide or one.recording_id == recording.pk for one in timed)
+        has_table = any(
+            recording.started_at if one.subject_wide else one.recording_id == recording.pk for one in timed
+        )
         has_patch = (own and own.kind == Kind.PATCH) or (
             recording.started_at and any(p.started_at for p in patches)
         )

@@ -216,6 +216,15 @@ def test_beats_come_from_the_qrs_file_but_cannot_stand_alone(data):
         read_references([qrs])
 
 
+@pytest.mark.parametrize(
+    ("name", "content"), [("patch.zip", b"PK\3\4" + bytes(50)), ("201.atr", bytes(2))], ids=["zip", "blank"]
+)
+def test_bytes_that_merely_parse_are_not_a_finding_of_no_af(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=name):
+        read_references([tmp_path / name])
+
+
 def test_annotations_that_are_cut_short_are_refused(data, tmp_path):
     (tmp_path / "201.atr").write_bytes((data / "mitdb" / "201.atr").read_bytes()[:2000])
     with pytest.raises(InputError, match="cut short"):

@@ -205,3 +205,7 @@ def test_a_column_of_recordings_may_hold_subjects_codes(api, study):
         analysed(study, code, 1200, name="export")
     send(api, "", table="S01,A\nS02,N\n")
     assert list(Comparison.objects.order_by("subject__code").values_list("cell", flat=True)) == ["fn", "tn"]
+
+
+def test_a_recordings_name_must_be_text(api, study):
+    assert send(api, "A", table=EPISODE, recording="a\0").status_code == 422
