@@ -30,4 +30,4 @@ def status_column(subject: str = "pk", source: str = Source.DEVICE) -> Coalesce:
 def reader_agreement(access: Access) -> Counts:
     """Over the items of every subject whom two readers have finished, the first reader standing as truth."""
     found = ReviewProgress.objects.filter(access.scope(), agreement__isnull=False)
-    return sum((Counts(*cells) for cells in found.values_list("agreement", flat=True)), Counts())
+    return sum((Counts(*cells) for cells in found.values_list("agreement", flat=True) if cells), Counts())

@@ -52,6 +52,6 @@ def worklist(access: Access, state: str = "todo") -> QuerySet[ReviewProgress]:
         cases(access)
         .filter(STATES[state][1])
         .annotate(summary=summary, disputed=Q(disputed_count__gt=0, own_left=None))
-        .select_related("subject", "summary")
+        .select_related("subject", "summary")  # type: ignore[misc]  # The stubs know no FilteredRelation.
     )
     return found.order_by("-disputed", "stake", "af_s", "subject__code", "source")
