@@ -79,7 +79,7 @@ class RhythmCharts:
         figure = self._worded(timeline_figure(rows, (0.0, DAY_S), ticks, title))
         burdens = {n: percent(self.burdens_pct.get(day.key)) for n, day in enumerate(days) if not day.repeats}
         layout = figure["layout"]
-        layout["height"] = 90 + 26 * len(days)
+        layout["height"] = max(100 + 26 * len(days), 150)
         layout["margin"] = layout["margin"] | {"r": 64}
         layout["annotations"] = [
             {

@@ -10,6 +10,7 @@ from studies.access import enter
 from studies.actions.reports import MAX_UNPREPARED
 from studies.actions.review import mark_span
 from studies.actions.uploads import add_recording
+from studies.jobs.runner import run_next
 from studies.models import AuditEntry, Study, Subject
 from studies.models.reports import SignOff
 from studies.storage import Incoming
@@ -136,6 +137,24 @@ def test_a_note_prints_as_typed_with_the_packaged_fonts(study, client, api):
 def test_a_conclusion_that_cannot_be_printed_is_refused(recording, client, conclusion, reason):
     assert reason in sign(client, "S", conclusion).context["refusal"]
     assert not SignOff.objects.exists()
+
+
+def test_nothing_is_signed_without_its_strips(access, client, api, work_off, mitdb, monkeypatch, tmp_path):
+    # As for a zip of many megabytes, whose signal is shown only once a worker has copied it.
+    monkeypatch.setattr("studies.traces.windows.BEARABLE_BYTES", 0)
+    with zipfile.ZipFile(tmp_path / "201.zip", "w") as archive:
+        for path in mitdb("201"):
+            archive.write(path, path.name)
+    run_next(
+        add_recording(
+            access=access, code="S", files=[Incoming.from_path(tmp_path / "201.zip")]
+        ).recording.job.lane
+    )
+    assert "no strips yet" in sign(client, "S").context["refusal"]
+    assert "being prepared" in " ".join(pdf_pages(pdf_of(api, "S")))
+    work_off()
+    assert "10 mm/mV" in " ".join(pdf_pages(pdf_of(api, "S")))
+    assert sign(client, "S").status_code == 302
 
 
 def test_only_those_who_review_sign(recording, client, member):
