@@ -6,8 +6,13 @@ from collections.abc import Callable
 
 from django.conf import settings
 from django.contrib import auth, messages
-from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
+from django.contrib.auth.views import redirect_to_login
+from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
 from django_htmx.http import HttpResponseClientRefresh
+
+from studies.api.errors import error_response
+from studies.errors import DiskFull
 
 Handler = Callable[[HttpRequest], HttpResponse]
 log = logging.getLogger(__name__)
@@ -19,6 +24,8 @@ CONTENT_SECURITY_POLICY = (
 )
 # Recording every request would write the session each time.
 ACTIVITY_RESOLUTION_S = 30
+# Ample for the forms that need no sign-in.
+STRANGER_BYTES = 1 << 20
 
 
 def log_requests(get_response: Handler) -> Handler:
@@ -50,18 +57,36 @@ def protective_headers(get_response: Handler) -> Handler:
     return middleware
 
 
-def refuse_nul(get_response: Handler) -> Handler:
-    """Postgres cannot compare text that holds a NUL character."""
+class RefuseUnstorable(MiddlewareMixin):
+    """Answers clearly to what the server cannot store: a NUL character in any text, or more than its disk holds."""
 
-    def middleware(request: HttpRequest) -> HttpResponse:
+    def process_request(self, request: HttpRequest) -> HttpResponse | None:
         if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
-            return HttpResponseBadRequest(
-                '{"code": "invalid", "detail": "The address holds a NUL character.", "errors": []}',
-                content_type="application/json",
-            )
-        return get_response(request)
+            return _refusal(request, 400, "The address holds a NUL character.")
+        return None
 
-    return middleware
+    def process_view(self, request: HttpRequest, *_: object) -> HttpResponse | None:
+        # The API reads a body only after it has checked the token, and answers for itself.
+        if request.method != "POST" or request.path.startswith("/api/"):
+            return None
+        if (
+            int(request.headers.get("Content-Length") or 0) > STRANGER_BYTES
+            and not request.user.is_authenticated
+        ):
+            # Reading it would let anyone at all write to the disk.
+            return redirect_to_login(request.path)
+        try:
+            if any("\0" in value for _, values in request.POST.lists() for value in values):
+                return _refusal(request, 400, "The form holds a NUL character. Remove it, and send it again.")
+        except DiskFull as error:
+            return _refusal(request, 507, str(error))
+        return None
+
+
+def _refusal(request: HttpRequest, status: int, detail: str) -> HttpResponse:
+    if request.path.startswith("/api/"):
+        return error_response(status, detail)
+    return HttpResponse(detail, status=status, content_type="text/plain; charset=utf-8")
 
 
 def idle_timeout(get_response: Handler) -> Handler:

@@ -1,6 +1,5 @@
 from django.urls import include, path
 
-import afweb.celery  # noqa: F401  Whatever serves these routes also sends tasks.
 from studies.api import api
 from studies.views.health import healthz
 

@@ -21,7 +21,10 @@ class Result:
 
 
 def classify(
-    recording: Recording, beats: Beats, detector: str | Detector = DEFAULT_DETECTOR, min_episode_s: float = MIN_EPISODE_S
+    recording: Recording,
+    beats: Beats,
+    detector: str | Detector = DEFAULT_DETECTOR,
+    min_episode_s: float = MIN_EPISODE_S,
 ) -> Result:
     """Run one detector, then apply the definitions that hold for all of them."""
     method = load_detector(detector) if isinstance(detector, str) else detector

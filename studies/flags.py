@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 
-from studies.formats import duration
+from detection.formats import duration
 from studies.models import Recording, Subject
 
 # Devices that cut a long wear into files often repeat a moment at each cut.

@@ -20,7 +20,6 @@ def setup_django() -> None:
         django.setup()
     except ImproperlyConfigured as error:
         raise CommandError(str(error)) from error
-    import afweb.celery  # noqa: F401  So that actions can send tasks.
 
 
 @contextmanager

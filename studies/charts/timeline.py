@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detection.arrays import Floats
+from detection.formats import duration
 from detection.timeline import Rhythm, Timeline
 from studies.charts.base import COLOURS, MUTED, NAMES, Figure, axis, figure, plain
-from studies.formats import duration
 
 # Intervals of one rhythm that lie closer than this share of the axis are drawn as one, which bounds their number.
 RESOLUTION = 1 / 1500

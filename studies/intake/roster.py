@@ -141,10 +141,8 @@ def _covariates(table: Table, taken: set[int], roster: Roster) -> dict[str, int]
         words = _words(heading)
         if index in taken:
             continue
-        if (
-            (_PERSONAL.search(words)
-            and not words.endswith("event name"))
-            or any(_CONTACT.search(c) for c in table.column(index).cells)
+        if (_PERSONAL.search(words) and not words.endswith("event name")) or any(
+            _CONTACT.search(c) for c in table.column(index).cells
         ):
             roster.personal_columns.append(heading or f"column {index + 1}")
         elif not words or _BOOKKEEPING.fullmatch(words) or heading in covariates:

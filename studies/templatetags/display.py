@@ -9,7 +9,7 @@ from django.template.context import Context
 from django.urls import reverse
 from django.utils.text import Truncator
 
-from studies import formats
+from detection import formats
 from studies.models import Study
 from studies.queries.progress import backlog
 

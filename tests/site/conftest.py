@@ -27,8 +27,6 @@ from tests.site.live import Site
 
 @pytest.fixture(scope="session")
 def django_db_modify_db_settings():
-    import afweb.celery  # noqa: F401
-
     with servers(settings.HOME):
         yield
 

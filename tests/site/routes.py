@@ -65,7 +65,7 @@ _STUDY = """
     GET         review/                             READERS
     GET         review/next/                        READERS
     GET         reports/                            VIEWERS
-    GET         reports.zip                         VIEWERS
+    GET,POST    reports.zip                         VIEWERS
     GET         reports/zip-state/                  VIEWERS
     GET         cohort/                             VIEWERS
     GET         references/                         VIEWERS

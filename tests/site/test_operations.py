@@ -38,6 +38,7 @@ def test_production_settings_pass_the_deployment_checks_and_migrations_are_compl
         "AFWEB_DATABASE_URL": "postgresql://afweb@127.0.0.1:1/afweb",
         "AFWEB_BROKER_URL": "redis://127.0.0.1:1",
         "DJANGO_SETTINGS_MODULE": "afweb.settings",
+        "DJANGO_ALLOW_ASYNC_UNSAFE": "",
     }
     for command in (
         ["check", "--deploy", "--fail-level", "WARNING"],
