@@ -28,7 +28,7 @@ PAUSE_RATIO = 1.6
 # Rounding ripple in a flat stretch stays far below this share of a typical beat.
 MIN_SWING = 0.03
 
-_LOW_PASS = signal.butter(2, HALF_WIDTH_HZ, fs=RATE_HZ, output="sos")
+_LOW_PASS = signal.butter(4, HALF_WIDTH_HZ, fs=RATE_HZ, output="sos")
 
 
 def _component(trace: Floats, carrier: NDArray[np.complex128]) -> NDArray[np.complex128]:

@@ -27,6 +27,8 @@ MAX_INTERVAL_S = 6.0
 # Gaussian noise has a kurtosis of 3, and the peaks picked from it correlate at up to about 0.7.
 NOISE_KURTOSIS = 4.0
 NOISE_LIKENESS = 0.8
+# A sine, such as mains hum or tremor, has 1.5, and peaks that are all alike.
+HUM_KURTOSIS = 2.0
 HALF_BEAT = RATE_HZ // 8
 # The R peak lies this near to where any of the detectors fires.
 PEAK_REACH = RATE_HZ // 20
@@ -89,12 +91,16 @@ def _noisy_spans_s(band: Floats, peaks: Ints) -> Floats:
     count = max(round(len(band) / (fusion.BLOCK_S * RATE_HZ)), 1)
     edges = np.linspace(0, len(band), count + 1).astype(np.int64)
     spans = np.column_stack([edges[:-1], edges[1:]])
-    noisy = [
-        fusion.kurtosis(band[start:stop]) < NOISE_KURTOSIS
-        and _likeness(band, peaks[first:last]) < NOISE_LIKENESS
-        for (start, stop), (first, last) in zip(spans, np.searchsorted(peaks, spans), strict=True)
-    ]
+    noisy = [_is_noise(band, start, stop, peaks) for start, stop in spans]
     return np.asarray(spans[noisy] / RATE_HZ)
+
+
+def _is_noise(band: Floats, start: int, stop: int, peaks: Ints) -> bool:
+    # The median over fifths, so that one spike cannot pass for a run of beats.
+    kurtosis = np.median(fusion.kurtosis(fusion.blocks(band[start:stop], (stop - start) // 5)))
+    if not HUM_KURTOSIS < kurtosis < NOISE_KURTOSIS:
+        return bool(kurtosis <= HUM_KURTOSIS)
+    return _likeness(band, peaks[slice(*np.searchsorted(peaks, [start, stop]))]) < NOISE_LIKENESS
 
 
 def _likeness(band: Floats, peaks: Ints) -> float:

@@ -22,7 +22,7 @@ def prepare(lead: Samples, rate_hz: float) -> Floats:
 def windows(trace: Floats) -> Floats:
     """Sliding windows that reach both ends. A trace shorter than one window is padded with its mirror image."""
     trace = np.pad(trace, (0, max(WINDOW - len(trace), 0)), "symmetric")
-    count = round((len(trace) - WINDOW) / STEP) + 1
+    count = -((WINDOW - len(trace)) // STEP) + 1
     starts = np.linspace(0, len(trace) - WINDOW, count).astype(int)
     return trace[starts[:, None] + np.arange(WINDOW)]
 

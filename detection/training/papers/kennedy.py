@@ -1,5 +1,6 @@
-"""Kennedy 2016, on the five public databases of the seven that the paper pooled."""
+"""Kennedy 2016, on five of its seven databases, with half of `ltafdb` for the AF that THEW gave it."""
 
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,9 +25,11 @@ TREES = 30
 NEIGHBOURS = 17
 BOOTSTRAP_TRIALS = 1000
 # Neighbouring windows share 29 intervals, so few are lost by fitting on one in this many.
-STRIDE = 30
+STRIDE = 40
 # Single-window leaves would make the forest ten times the size.
 MIN_LEAF = 5
+# Half a sample at the coarsest rate here.
+DITHER_S = 0.5 / 128
 
 DETECTORS = {**dict(zip(MEASURES, MEASURES, strict=True)), "forest": "kennedy-rf", "knn": "kennedy-knn"}
 PAPER_AUC = {"afdb": (0.97, 0.88, 0.89, 0.92), "training": (0.92, 0.90, 0.91, 0.80)}
@@ -43,6 +46,18 @@ class Case(NamedTuple):
     # For each window, and the rhythm at its middle beat.
     rows: Floats
     is_af: Mask
+    # Every `STRIDE`th window again, from dithered beats.
+    fitting_rows: Floats
+
+
+def dithered(rr_s: Floats) -> Floats:
+    """The intervals with each beat moved at random, so that they no longer betray the sampling rate.
+
+    MAD is a whole number of half samples, and none of the 128 Hz databases here has AF. Without this the
+    forest learns that, and misses three quarters of the AF in other 128 Hz recordings.
+    """
+    moves_s = np.random.default_rng(len(rr_s)).uniform(-DITHER_S, DITHER_S, len(rr_s) + 1)
+    return rr_s + np.diff(moves_s)
 
 
 def _case(record: Record) -> Case:
@@ -51,15 +66,23 @@ def _case(record: Record) -> Case:
     rows = measures(intervals.rr_s)
     rhythm = record.reference.at(intervals.start_s[WINDOW_BEATS // 2 :][: len(rows)])
     keep = unbroken(intervals) & np.isin(rhythm, ANALYSABLE)
-    return Case(record, rows[keep], rhythm[keep] == Rhythm.AF)
+    fitting_rows = measures(dithered(intervals.rr_s))[keep][::STRIDE].copy()
+    return Case(record, rows[keep], rhythm[keep] == Rhythm.AF, fitting_rows)
+
+
+def ltafdb_halves(data: Path) -> list[list[Record]]:
+    """The first half is pooled with the rest. The second scores the weights that ship."""
+    members = records(data, "ltafdb")
+    return [list(compress(members, folds(members, 2) == half)) for half in range(2)]
 
 
 def _cases(data: Path) -> list[Case]:
-    return [_case(record) for dataset in DATASETS for record in records(data, dataset)]
+    members = [record for dataset in DATASETS for record in records(data, dataset)] + ltafdb_halves(data)[0]
+    return [case for case in map(_case, members) if len(case.rows)]
 
 
 def _pooled(cases: list[Case]) -> tuple[Floats, Mask]:
-    rows = np.concatenate([case.rows[::STRIDE] for case in cases])
+    rows = np.concatenate([case.fitting_rows for case in cases])
     return rows, np.concatenate([case.is_af[::STRIDE] for case in cases])
 
 
@@ -82,7 +105,7 @@ def train(data: Path, out: Path) -> None:
 def evaluate(data: Path) -> str:
     cases = _cases(data)
     held_out = folds([case.record for case in cases], 4) == 0
-    training, testing = ([cases[i] for i in np.flatnonzero(part)] for part in (~held_out, held_out))
+    training, testing = (list(compress(cases, part)) for part in (~held_out, held_out))
     counts = {
         name: [Counts.of(case.is_af, window_probability(classifier, case.rows) > 0.5) for case in testing]
         for name, classifier in fit(*_pooled(training)).items()
@@ -94,7 +117,7 @@ def evaluate(data: Path) -> str:
         ),
         _test_table(counts, accuracy),
         _subgroup_table(testing, accuracy),
-        scoring.ltafdb_table(data, list(DETECTORS.values())),
+        scoring.ltafdb_table(ltafdb_halves(data)[1], list(DETECTORS.values())),
         scoring.beat_finder_table(data, "gqrs"),
     )
 

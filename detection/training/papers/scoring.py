@@ -1,5 +1,6 @@
 """Scores of the shipped detectors and beat finders, run as a user would run them."""
 
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -20,6 +21,13 @@ MATCH_WITHIN_S = 0.15
 SCORE_HEADER = ("Sensitivity %", "Specificity %", "PPV %", "F1", "Analysable %")
 
 
+def cinc_split(data: Path) -> tuple[list[Record], list[Record]]:
+    """70 to 30 by a hash of the name, so that a strip stays on its side whichever others are present."""
+    members = records(data, "cinc2017")
+    training = [record for record in members if zlib.crc32(record.name.encode()) % 10 < 7]
+    return training, sorted(set(members) - set(training), key=lambda record: record.name)
+
+
 def stored_beats(record: Record) -> tuple[Recording, Beats]:
     """The beats that come with a record, automatic ones if it has them."""
     recording = record.open_intervals()
@@ -36,7 +44,7 @@ def is_readable(recording: Recording, beats: Beats) -> bool:
     return beats.noise.covered_s <= recording.duration_s / 2
 
 
-def _timeline(recording: Recording, beats: Beats, detector: str) -> Timeline:
+def timeline_of(recording: Recording, beats: Beats, detector: str) -> Timeline:
     """A recording that the detector refuses counts as not analysable."""
     try:
         return classify(recording, beats, detector).timeline
@@ -50,7 +58,7 @@ def detector_scores(
     totals = dict.fromkeys(detectors, Score())
     for recording, beats, reference in cases:
         for name in detectors:
-            totals[name] += score(_timeline(recording, beats, name), reference)
+            totals[name] += score(timeline_of(recording, beats, name), reference)
     return totals
 
 
@@ -59,9 +67,8 @@ def score_cells(total: Score) -> list[str]:
     return [*map(percent, shares), decimal(total.f1), percent(total.analysable_share)]
 
 
-def ltafdb_table(data: Path, detectors: Sequence[str]) -> str:
-    """No published method is fitted on any part of this database."""
-    members = records(data, "ltafdb")
+def ltafdb_table(members: list[Record], detectors: Sequence[str]) -> str:
+    """`members` are records that none of the detectors was fitted on."""
     totals = detector_scores(((*stored_beats(record), record.reference) for record in members), detectors)
     return table(
         f"As shipped, on {len(members)} unseen `ltafdb` subjects: automatic beats, 30 s episodes, by the second",

@@ -117,7 +117,8 @@ def fit_cascade(part: Windowed) -> Cascade:
 
 
 def train(data: Path, out: Path) -> None:
-    afdb, cinc = records(data, "afdb"), records(data, "cinc2017")
+    """The cascade leaves out 30% of the strips, so that they can score the weights that ship."""
+    afdb, cinc = records(data, "afdb"), scoring.cinc_split(data)[0]
     _balanced(_afdb(afdb)).save(out / SVM_MODEL / "af.npz")
     for stage, svm in fit_cascade(_cinc(cinc))._asdict().items():
         svm.save(out / CASCADE_MODEL / f"{stage}.npz")
@@ -131,7 +132,7 @@ def evaluate(data: Path) -> str:
         _model_table(afdb),
         _transfer_table(afdb, cinc),
         _cascade_table(cinc),
-        scoring.ltafdb_table(data, ["smith-svm", "smith-cascade"]),
+        scoring.ltafdb_table(records(data, "ltafdb"), ["smith-svm", "smith-cascade"]),
         _pulse_table(data),
     )
 

@@ -63,7 +63,7 @@ def evaluate(data: Path) -> str:
         _classifier_table(segments, by_classifier),
         *_matrix_tables(segments, said),
         _comparison_table(data, segments),
-        scoring.ltafdb_table(data, ["bashar-cascade", "ar-model"]),
+        scoring.ltafdb_table(records(data, "ltafdb"), ["bashar-cascade", "ar-model"]),
         scoring.beat_finder_table(data, "demodulation"),
     )
 
@@ -120,13 +120,15 @@ def _matrix_tables(segments: Segments, said: Codes) -> tuple[str, str]:
 
 def _comparison_table(data: Path, training: Segments) -> str:
     """Every method is fitted on the same segments, as in the paper."""
-    rivals = kennedy.fit(_kennedy_rows(training.rr_s), training.is_af)
+    rivals = kennedy.fit(_kennedy_rows(list(map(kennedy.dithered, training.rr_s))), training.is_af)
     counts: dict[str, Counts] = defaultdict(Counts)
     for record in records(data, "ltafdb"):
         recording, beats = scoring.stored_beats(record)
         windows = Windows.of(recording.duration_s, SEGMENT_S)
         truth = record.reference.segments(windows.edges_s).label
         cells = {i: rr_s for i, rr_s in readable_segments(beats, windows).items() if truth[i] != Rhythm.NOISE}
+        if not cells:
+            continue
         rr_s = list(cells.values())
         rows = _kennedy_rows(rr_s)
         probabilities = {

@@ -6,7 +6,8 @@ from detection.arrays import Floats, Mask
 from detection.features.entropy import shares
 
 TOKENS = 6
-ROUNDS = 100
+# Stopped early, while the topics still mean "relevant" and "not". Later they drift to fit the middle tokens.
+ROUNDS = 5
 # Below 1, so that the sum over paths of every length converges.
 DAMPING = 0.9
 

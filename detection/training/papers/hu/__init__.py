@@ -1,6 +1,5 @@
 """Hu 2018, on `cinc2017` split 70 to 30 as in the paper, and on `mitdb` in place of the `afdb` signals."""
 
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,13 +66,6 @@ class Strips(NamedTuple):
         return said
 
 
-def split(data: Path) -> tuple[list[Record], list[Record]]:
-    """By a hash of the name, so that a strip stays on its side whichever others are present."""
-    members = records(data, "cinc2017")
-    training = [record for record in members if zlib.crc32(record.name.encode()) % 10 < 7]
-    return training, sorted(set(members) - set(training), key=lambda record: record.name)
-
-
 def class_f1(truth: Codes, said: Codes) -> list[float]:
     """Of each class, and then the challenge's score: the mean of all but noise."""
     scores = [Counts.of(truth == rhythm, said == rhythm).scores()["f1"] or 0.0 for rhythm in CLASSES]
@@ -99,7 +91,7 @@ def train(data: Path, out: Path) -> None:
     """Only the 70%, so that the other 30% can score the weights that ship."""
     from detection.training.papers.hu import network
 
-    training, _ = split(data)
+    training, _ = scoring.cinc_split(data)
     write_trained_on(out / MODEL, (file for record in training for file in record.files))
     traces = [read_trace(recording, 0.0, recording.duration_s) for recording in map(Record.open, training)]
     labels = np.array([record.label for record in training], np.int64)
@@ -111,7 +103,7 @@ def train(data: Path, out: Path) -> None:
 
 def evaluate(data: Path) -> str:
     network = load_network(WEIGHTS / MODEL / NETWORK_FILE)
-    training, testing = (Strips.of(members, network) for members in split(data))
+    training, testing = (Strips.of(members, network) for members in scoring.cinc_split(data))
     shipped = Forest.shipped(MODEL, "forests")
     said = {
         name: testing.classified(shipped if name == "Combined" else fit_forests(training, columns), columns)
