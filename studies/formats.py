@@ -1,1 +1,0 @@
-from detection.formats import *  # noqa: F403
