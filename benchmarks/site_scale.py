@@ -99,7 +99,7 @@ def workers(site: Site) -> None:
             batch_s(chosen[:4])
             times_s.append(batch_s(chosen))
     print(
-        f"12 recordings: one worker {times_s[0]:.1f} s, two {times_s[1]:.1f} s, {times_s[0] / times_s[1]:.2f} times as fast"
+        f"12 recordings: one worker {times_s[0]:.1f} s, two {times_s[1]:.1f} s: {times_s[0] / times_s[1]:.2f} times"
     )
 
 

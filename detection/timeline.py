@@ -182,7 +182,7 @@ class Timeline:
         before = np.append(0.0, np.cumsum(lengths))[index]
         elapsed = before + np.clip(edges_s - part.start_s[index], 0.0, lengths[index])
         # Rounding removes the dust of the running sum, so that a whole cell is exactly whole.
-        return np.round(np.diff(elapsed), 6) + 0.0
+        return np.abs(np.round(np.diff(elapsed), 6))
 
     @property
     def covered_s(self) -> float:

@@ -59,7 +59,8 @@ def paf_risk(args: Namespace) -> int:
     from detection.paf_risk import assess, measured_accuracy
 
     def one(recording: Recording, progress: Progress) -> Line:
-        risk = assess(recording, find_beats(recording, progress=progress))
+        beats = find_beats(recording, progress=progress)
+        risk = assess(recording, beats, classify(recording, beats).timeline)
         scores = {name: round(getattr(risk, name), 4) for name in ("paf_probability", "onset_probability")}
         return scores | {"warnings": [*recording.warnings, *risk.warnings]}
 

@@ -78,7 +78,7 @@ def _announce_sign_in() -> None:
     from studies.actions.accounts import issue_password
 
     if User.objects.exists():
-        print("Sign in as before. `afweb user admin` gives admin a new one if you have lost the sign-in.")
+        print("Sign in as before. If you cannot, `afweb user admin` resets that account.")
     else:
         password = issue_password(username="admin")
         print(f"Sign in as admin with password: {password}", flush=True)

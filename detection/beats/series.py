@@ -27,7 +27,8 @@ class Beats:
 
     def readable_intervals(self) -> Mask:
         """Whether each interval between neighbouring beats is free of unreadable time."""
-        return self.noise.seconds_between(self.times_s, Rhythm.NOISE) == 0
+        readable: Mask = self.noise.seconds_between(self.times_s, Rhythm.NOISE) == 0
+        return readable
 
     def save(self, file: IO[bytes]) -> None:
         evidence = {_EVIDENCE + name: values for name, values in self.evidence.items()}

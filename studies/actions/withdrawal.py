@@ -43,7 +43,7 @@ def erase_subject(*, access: Access, subject: Subject) -> None:
             study=access.study, stage=Stage.DONE, problems__contains=[{"code": subject.code}]
         ).delete()
     now = timezone.now()
-    blank = {"arm": "", "age": None, "sex": "", "enrolled_on": None, "covariates": {}}
+    blank: dict[str, object] = {"arm": "", "age": None, "sex": "", "enrolled_on": None, "covariates": {}}
     audit.assign(subject, blank | {"withdrawn_at": subject.withdrawn_at or now, "erased_at": now})
     subject.save()
     after = {

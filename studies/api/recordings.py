@@ -43,7 +43,10 @@ class CorrectionIn(Schema):
     subject: Text = Field("", description="The code of the subject whom it really belongs to.")
     started_at: datetime | None = Field(None, description="Null takes the file's own start time again.")
     exclusion_reason: Text = Field("", description="Empty lets it count again.")
-    options: ReadOptionsIn = Field(ReadOptionsIn(), description="Has it read and analysed again with these.")
+    options: ReadOptionsIn = Field(
+        default_factory=ReadOptionsIn.model_construct,
+        description="Has it read and analysed again with these.",
+    )
 
 
 class QuestionOut(Schema):

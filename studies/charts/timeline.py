@@ -62,9 +62,9 @@ def timeline_figure(
 
 def _bars(rows: Sequence[Row], rhythm: Rhythm, axis_s: float) -> dict[str, Any]:
     bars = [
-        (number, row, *span)
+        (number, row, start_s, end_s, seconds)
         for number, row in enumerate(rows)
-        for span in np.column_stack(drawn_spans(row.timeline, rhythm, axis_s)).tolist()
+        for start_s, end_s, seconds in np.column_stack(drawn_spans(row.timeline, rhythm, axis_s)).tolist()
     ]
     # An outline keeps even the shortest episode visible.
     marker: dict[str, Any] = {"color": COLOURS[rhythm], "line": {"color": COLOURS[rhythm], "width": 0}}

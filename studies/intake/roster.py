@@ -68,9 +68,7 @@ def read_roster(path: Path, date_order: Literal["dmy", "mdy"] | None = None) -> 
     table = read_table(path, ["code", "subject", "participant", "record", "id", "site", "arm", "age", "sex"])
     roster, known = Roster(warnings=list(table.warnings)), _known_columns(table)
     values = {name: _parsed(name, table.column(i), date_order, roster.problems) for name, i in known.items()}
-    roster.columns = [
-        (table.header[i], str(Subject._meta.get_field(name).verbose_name)) for name, i in known.items()
-    ]
+    roster.columns = [(table.header[i], name.replace("_", " ")) for name, i in known.items()]
     covariates = _covariates(table, set(known.values()), roster)
     # A longitudinal REDCap export has a row for each event.
     repeats = any(_words(heading).endswith(("event name", "repeat instance")) for heading in table.header)

@@ -165,7 +165,7 @@ def _score_paf_risk(recording: Recording, signal: library.Recording, beats: Beat
     from detection.paf_risk import assess
 
     with suppress(Unsupported):
-        risk = assess(signal, beats)
+        risk = assess(signal, beats, classify(signal, beats).timeline)
         recording.paf_probability, recording.onset_probability = risk.paf_probability, risk.onset_probability
 
 

@@ -39,7 +39,14 @@ def send_tickets(lane: str, count: int = 1) -> None:
         with current_app.connection_for_write() as connection:
             connection.ensure_connection(max_retries=0)
             for _ in range(min(count, MAX_TICKETS)):
-                work.apply_async((str(lane),), queue=str(lane), connection=connection, retry=False)
+                current_app.send_task(
+                    work.name,
+                    [str(lane)],
+                    queue=str(lane),
+                    connection=connection,
+                    retry=False,
+                    ignore_result=True,
+                )
     except (KombuError, redis.RedisError, OSError):
         log.warning("broker unreachable")
 

@@ -33,7 +33,7 @@ class Place(models.Model):
 
     class Meta:
         abstract = True
-        constraints: list[models.BaseConstraint] = [
+        constraints = [
             models.CheckConstraint(
                 name="%(class)s_owner_is_unlimited",
                 condition=~Q(role=Role.OWNER) | Q(site="", deidentified_only=False),

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from django.db.models import Count, Exists, F, FilteredRelation, OuterRef, Q, QuerySet, Value
+from django.db.models import Count, Exists, Expression, F, FilteredRelation, OuterRef, Q, QuerySet, Value
 from django.db.models.functions import Coalesce, NullIf
 
 from studies.access import Access
 from studies.models import Outcome, Recording, Source, Subject
 from studies.models.jobs import PENDING, STUCK
 
-SORTS = {
+SORTS: dict[str, F | Expression] = {
     "code": F("code"),
     "site": F("site"),
     "arm": F("arm"),
@@ -59,7 +59,7 @@ def with_summaries(access: Access, detector: str | None = None) -> QuerySet[Subj
 
 def subject_rows(access: Access, wanted: SubjectFilter, detector: str | None = None) -> QuerySet[Subject]:
     """A subject with no analysis has no `summary` attribute."""
-    found = with_summaries(access, detector).select_related("summary")
+    found = with_summaries(access, detector).select_related("summary")  # type: ignore[misc]
     for word in wanted.search.split():
         found = found.filter(Q(code__icontains=word) | Q(site__icontains=word) | Q(arm__icontains=word))
     if wanted.state in STATES:

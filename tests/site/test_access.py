@@ -130,10 +130,8 @@ def test_each_person_reaches_what_their_role_allows_and_no_more(values, access, 
             # Uploading enrols a new code, so one that is taken at another site is refused, not unknown.
             if person.startswith("elsewhere") and method == "POST" and response.status_code == 409:
                 found = "conflict"
-            if (
-                found not in expected(person, allowed, address)
-                or (response.status_code >= 500
-                and address != "/healthz")
+            if found not in expected(person, allowed, address) or (
+                response.status_code >= 500 and address != "/healthz"
             ):
                 wrong.append(f"{person}: {method} {address} gave {response.status_code}")
             if person not in ROLES and "{code}" not in address and CODE in text:
