@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -27,6 +27,8 @@ from tests.site.live import Site
 
 SLUG = "benchmark"
 DURATION_S = 14 * 86400
+# Seldom, since the CPU time of these requests counts against the export.
+PROBE_EVERY_S = 5
 
 
 def fill(subject_count: int) -> None:
@@ -75,7 +77,10 @@ def timed(site: Site, work: Callable[[], object]) -> tuple[float, float]:
     """Wall and CPU seconds."""
     before_s, started = cpu_s(site), time.perf_counter()
     work()
-    return time.perf_counter() - started, cpu_s(site) - before_s
+    wall_s = time.perf_counter() - started
+    # A Postgres process that is ending just now would be counted neither itself nor as a child.
+    time.sleep(2)
+    return wall_s, cpu_s(site) - before_s
 
 
 def download(site: Site, suffix: str) -> None:
@@ -95,6 +100,9 @@ def peak_mb(site: Site) -> float:
 
 
 def measure(site: Site) -> None:
+    # The first export of each process loads Arrow.
+    for _ in range(6):
+        site.api("GET", f"/studies/{SLUG}/export/days.parquet")
     ((count,),) = site.sql("SELECT count(*) FROM studies_segment")
     copy_s, copy_cpu_s = timed(
         site, partial(site.sql, f"COPY studies_segment TO '{os.devnull}' (FORMAT csv)")
@@ -106,7 +114,7 @@ def measure(site: Site) -> None:
             running = pool.submit(timed, site, partial(download, site, suffix))
             while not running.done():
                 waits_s.append(site.api("GET", f"/studies/{SLUG}").elapsed.total_seconds())
-                time.sleep(1)
+                wait([running], PROBE_EVERY_S)
         wall_s, used_s = running.result()
         print(
             f"{suffix:8} {wall_s:5.1f} s, {used_s:5.1f} CPU s: {wall_s / copy_s:.2f} and {used_s / copy_cpu_s:.2f} "
@@ -123,8 +131,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         home = args.home or Path(folder) / "home"
         os.environ.update(AFWEB_HOME=str(home), DJANGO_SETTINGS_MODULE="afweb.settings")
-        site = Site(home).start()
+        site = Site(home)
         try:
+            site.start()
             site.api("POST", "/studies", json={"slug": SLUG, "name": SLUG, "time_zone": "Europe/Berlin"})
             django.setup()
             fill(args.subjects)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
+from typing import Annotated, Any
 
 from django.http import StreamingHttpResponse
 from ninja import Field, Query, Router, Schema
-from ninja.params.functions import Path
+from pydantic import WithJsonSchema
 
 from studies.actions.exports import PENDING_HEADER, export
 from studies.api.auth import ApiRequest, study_access
@@ -73,7 +73,9 @@ def _responses() -> dict[str, Any]:
     return described
 
 
-_NAMES = [*TABLES, *(name for name, _ in BUNDLES)]
+# Listed in the schema, but not validated here: an address that does not exist is a 404.
+TableName = Annotated[str, WithJsonSchema({"type": "string", "enum": [*TABLES, *(n for n, _ in BUNDLES)]})]
+Suffix = Annotated[str, WithJsonSchema({"type": "string", "enum": [*FORMATS, "zip"]})]
 
 
 @router.get("/studies/{slug}/export/{table}.{format}", response={200: None}, openapi_extra=_responses())
@@ -81,8 +83,8 @@ def export_table(
     request: ApiRequest,
     slug: str,
     query: Query[ExportQuery],
-    table: str = Path(..., enum=_NAMES),
-    format: str = Path(..., enum=[*FORMATS, "zip"]),
+    table: TableName,
+    format: Suffix,
 ) -> StreamingHttpResponse:
     """One table, with the same columns and values in each format. JSON is an array of rows.
 

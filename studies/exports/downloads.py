@@ -60,7 +60,7 @@ class Download(NamedTuple):
             return StreamingHttpResponse(
                 self._chunks(selection), content_type=self.media_type, headers=headers
             )
-        file = SpooledTemporaryFile(_SPOOLED_BYTES, dir=scratch_root())  # noqa: SIM115  The response closes it.
+        file = SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(scratch_root()))  # noqa: SIM115  The response closes it.
         digest = hashlib.sha256()
         for chunk in self._chunks(selection):
             if file.tell() + len(chunk) > _SPOOLED_BYTES:

@@ -115,5 +115,7 @@ def test_the_schema_is_public_and_holds_no_study_data(access, api):
     fill(access, api)
     assert api.get("/api/v1/openapi.json").content == before.content
     operations = [operation for methods in before.json()["paths"].values() for operation in methods.values()]
+    export = next(operation for operation in operations if operation["operationId"] == "export_table")
+    assert any("segments" in parameter["schema"].get("enum", []) for parameter in export["parameters"])
     assert len({operation["operationId"] for operation in operations}) == len(operations)
     assert all("404" in operation["responses"] and operation["security"] for operation in operations)

@@ -105,6 +105,14 @@ def test_deidentified_tables_join_and_count_from_enrolment(access, api):
     assert sorted(everyone.age_years.fillna(0)) == [0, 61, 90]
 
 
+def test_the_pages_form_downloads_with_its_filters(access, api, client):
+    fill(access, api)
+    form = {"table": "days", "subject": "", "site": "North", "from": "", "to": "", "deidentified": "on"}
+    response = client.get("/studies/trial/exports/days.csv", form)
+    assert "trial-days-deidentified.csv" in response["Content-Disposition"]
+    assert response.getvalue() == download(api, "days.csv", site="North", deidentified=True)
+
+
 def test_without_an_enrolment_date_time_counts_from_the_first_recording(study, api):
     analysed(study, "A", 1200, start=EVE)
     assert list(rows(api, "days", deidentified=True).days_since_enrolment) == [0, 1]

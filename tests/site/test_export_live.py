@@ -124,7 +124,7 @@ def test_from_the_pages_to_a_data_frame_and_a_freeze(site, subject, page, tmp_pa
             site, language, f"{page.locator(f'#lines-{language}').inner_text()}\n{check}", tmp_path
         )
     with page.expect_download() as download:
-        page.get_by_role("link", name="Stata").click()
+        page.get_by_role("button", name="Stata").click()
     assert download.value.suggested_filename == f"{SLUG}-subjects.dta"
 
     page.get_by_role("link", name="Freezes").click()

@@ -1,8 +1,7 @@
 """CSV and JSON, made a column at a time."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 from itertools import groupby
@@ -31,9 +30,10 @@ _MAX_PLAIN_NUMBER = 1e15
 def write_csv(sheet: Sheet) -> Iterator[bytes]:
     yield csv_line(column.name for column in sheet.columns)
     text = partial(as_text, zone=sheet.selection.study.zone, escape=csv_text)
-    between = ["", *[","] * (len(sheet.columns) - 1), "\n"]
+    keys = [""] * len(sheet.columns)
     try:
-        yield from _alongside(partial(_lines, text=text, between=between, null=""), sheet.batches)
+        for batch in sheet.batches:
+            yield _lines(batch, text, keys, end="\n", null="")
     except Exception:
         yield BROKEN_CSV
         raise
@@ -47,49 +47,40 @@ def write_json(sheet: Sheet) -> Iterator[bytes]:
         return pc.binary_join_element_wise('"', cells, '"', "") if pa.types.is_temporal(array.type) else cells
 
     first, *others = (f'"{column.name}":' for column in sheet.columns)
-    between = [",\n{" + first, *(f",{key}" for key in others), "}"]
+    keys = [",\n{" + first, *others]
     yield b"["
-    printed = _alongside(partial(_lines, text=text, between=between, null="null"), sheet.batches)
-    for number, lines in enumerate(printed):
+    for number, batch in enumerate(sheet.batches):
+        lines = _lines(batch, text, keys, end="}", null="null")
         yield lines if number else lines[1:]
     yield b"\n]\n"
 
 
-def _alongside(show: Callable[[Any], bytes], batches: Iterable[Any]) -> Iterator[bytes]:
-    """Prints each batch in a thread while the next is read and the last is sent. Arrow lets go of the GIL."""
-    with ThreadPoolExecutor(1) as printer:
-        printing = []
-        for batch in batches:
-            printing.append(printer.submit(show, batch))
-            if len(printing) > 1:
-                yield printing.pop(0).result()
-        yield from (last.result() for last in printing)
-
-
 def _lines(
-    batch: pa.RecordBatch, text: Callable[[pa.Array], pa.Array], between: Sequence[str], null: str
+    batch: pa.RecordBatch, text: Callable[[pa.Array], pa.Array], keys: Sequence[str], end: str, null: str
 ) -> bytes:
-    """`between` stands before, between and after the cells of each row.
+    """Each row's cells after their `keys`, with commas between them.
 
     From one segment to the next most columns stay the same, so neighbours that seldom change are printed
     together, once for each run of equal rows.
     """
     join = partial(pc.binary_join_element_wise, null_handling="replace", null_replacement=null)
+
+    def cells(index: int, array: pa.Array) -> pa.Array:
+        key, ending = keys[index], end if index == len(keys) - 1 else ""
+        return join(key, text(array), ending, "") if key or ending else text(array)
+
     changes = list(map(_changes, batch.columns))
-    parts: list[Any] = []
-    for steady, members in groupby(range(len(changes)), lambda i: changes[i].mean() < _STEADY_SHARE):
+    parts = []
+    for steady, members in groupby(range(len(keys)), lambda i: changes[i].mean() < _STEADY_SHARE):
         group = list(members)
-        if not steady:
-            for i in group:
-                parts += [between[i]] * (i == 0 or i > group[0]) + [text(batch[i])]
-            parts += [between[-1]] * (group[-1] == len(changes) - 1)
-            continue
-        changed = np.logical_or.reduce([changes[i] for i in group])
-        firsts = pa.array(np.flatnonzero(changed))
-        cells = [part for i in group for part in (between[i], text(batch[i].take(firsts)))]
-        runs = join(*cells, between[group[-1] + 1], "")
-        parts.append(runs.take(pa.array(np.cumsum(changed, dtype=np.int32) - 1)))
-    lines = join(*parts, "")
+        if steady:
+            changed = np.logical_or.reduce([changes[i] for i in group])
+            firsts = pa.array(np.flatnonzero(changed))
+            runs = join(*(cells(i, batch[i].take(firsts)) for i in group), ",")
+            parts.append(runs.take(pa.array(np.cumsum(changed, dtype=np.int32) - 1)))
+        else:
+            parts += [cells(i, batch[i]) for i in group]
+    lines = join(*parts, ",")
     # The strings of a new array lie end to end in its last buffer.
     _, offsets, data = lines.buffers()
     return bytes(memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]])
