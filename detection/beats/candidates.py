@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from detection.arrays import Floats, Ints, Samples, compiled
-from detection.beats.conditioning import CELL, RATE_HZ, Stretch, smooth
-from detection.beats.shapes import SHAPE, WHOLE, cut_shapes
+from detection.beats.conditioning import CELL, RATE_HZ, Stretch, blank_lost, smooth
+from detection.beats.shapes import SHAPE, correlations, cut, standardise
 
 # The energy envelope has one point for two samples.
 POINTS = CELL // 2
@@ -14,8 +14,6 @@ POINTS = CELL // 2
 MIN_ENERGY_SHARE = 0.01
 # A candidate is the highest point within 144 ms.
 CLEARANCE = 9
-# The step into or out of a lost span rings for this long.
-STEP_S = 0.1
 # Candidates on each side with whose waveforms one is compared.
 NEIGHBOURS = 8
 FEATURES = 16
@@ -44,20 +42,17 @@ class Candidates(NamedTuple):
 
 def find_candidates(stretch: Stretch) -> Candidates:
     """The stretch's first and last cells give context only."""
-    energy = smooth(_paired_energy(smooth(stretch.samples, _BAND)), _BELL)
-    for start, stop in np.add(stretch.lost_s, (-STEP_S, STEP_S)) * RATE_HZ / 2:
-        origin = round(stretch.start_s * RATE_HZ / 2)
-        energy[max(round(start) - origin, 0) : max(round(stop) - origin, 0)] = 0
+    energy = blank_lost(smooth(_paired_energy(smooth(stretch.samples, _BAND)), _BELL), stretch)
     before, after = levels(energy.reshape(-1, POINTS).max(axis=1))
-    peaks = _peaks(energy, MIN_ENERGY_SHARE * np.minimum(before, after))
+    peaks = _peaks(energy, np.minimum(before, after) * np.float32(MIN_ENERGY_SHARE))
     features = np.empty((FEATURES, len(peaks)), np.float32)
     positions = _describe_energy(energy, peaks, before, after, features)
     tops = energy[peaks]
-    shapes, energies = cut_shapes(stretch.samples, positions - SHAPE // 2, WHOLE)
+    shapes, energies = standardise(cut(stretch.samples, positions - SHAPE // 2, SHAPE), True)
     _describe_bands(stretch.samples, positions, tops, energies, features)
     if not tops.all():  # What fills a lost span has no shape.
-        shapes[tops == 0], features[8:_RATIOS, tops == 0] = 0, 1
-    _compare_shapes(shapes, tops, features)
+        shapes[:, tops == 0], features[8:_RATIOS, tops == 0] = 0, 1
+    _describe_likeness(correlations(shapes, NEIGHBOURS), np.sqrt(np.sqrt(tops + _TINY)), features)
     ratios = features[:_RATIOS]
     np.log(np.clip(ratios, 1e-4, 1e3, out=ratios), out=ratios)
     return Candidates((round(stretch.start_s * RATE_HZ) + positions) / RATE_HZ, features)
@@ -157,26 +152,24 @@ def _describe_bands(
         out[11, n] = 100 * (x[SHAPE] - x[0]) ** 2 / top + 0.1
 
 
-@compiled(fastmath=True, error_model="numpy")
-def _compare_shapes(shapes: Samples, tops: Samples, out: Samples) -> None:
+@compiled(error_model="numpy", fastmath={"nnan", "nsz"})
+def _describe_likeness(matches: Samples, sizes: Samples, out: Samples) -> None:
     """Fills rows 12 to 15. Beats resemble one another in shape and size; artefacts seldom do."""
-    closest, best, second, previous = out[12], out[13], out[14], out[15]
-    sizes = np.empty(len(tops), np.float32)
-    for n in range(len(tops)):
-        closest[n] = best[n] = second[n] = previous[n] = 0
-        sizes[n] = np.sqrt(np.sqrt(tops[n] + _TINY))
-    for n in range(len(tops)):
-        for m in range(max(n - NEIGHBOURS, 0), n):
-            match = np.float32(0)
-            for i in range(SHAPE):
-                match += shapes[n, i] * shapes[np.uint64(m), i]
-            alike = match * min(sizes[n], sizes[m]) / max(sizes[n], sizes[m])
-            for k in (np.uint64(n), np.uint64(m)):
-                closest[k] = max(closest[k], match)
-                second[k] = max(second[k], min(best[k], alike))
-                best[k] = max(best[k], alike)
-            previous[n] = alike
+    out[_RATIOS:] = 0
+    alike = np.empty(len(sizes), np.float32)
+    for lag in range(min(len(matches), len(sizes) - 1), 0, -1):
+        match, later = matches[lag - 1, lag:], sizes[lag:]
+        for n in range(len(match)):
+            alike[n] = match[n] * min(sizes[n], later[n]) / max(sizes[n], later[n])
+        for side in (0, lag):
+            closest, best, second = out[12, side:], out[13, side:], out[14, side:]
+            for n in range(len(match)):
+                closest[n] = max(closest[n], match[n])
+                second[n] = max(second[n], min(best[n], alike[n]))
+                best[n] = max(best[n], alike[n])
+    for n in range(len(sizes) - 1):  # The last lag was 1.
+        out[15, n + 1] = alike[n]
     # Spreads out the values near 1, where the differences that matter lie.
-    for n in range(len(tops)):
-        for row in range(12, FEATURES):
-            out[row, n] = 2 - 4 * np.sqrt(max(1.01 - out[row, n], 0.0))
+    for row in out[_RATIOS:]:
+        for n in range(len(row)):
+            row[n] = np.float32(2) - np.float32(4) * np.sqrt(abs(np.float32(1.01) - row[n]))

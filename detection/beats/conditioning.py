@@ -26,6 +26,8 @@ MIN_GAP_S = 0.25
 MIN_FLAT_S = 2.0
 # An amplifier that stays at its limit for this long can hide a beat.
 MIN_CLIPPED_S = 0.4
+# The step into or out of a lost span rings for this long.
+STEP_S = 0.1
 
 
 class Stretch(NamedTuple):
@@ -34,6 +36,16 @@ class Stretch(NamedTuple):
     start_s: float
     samples: Samples
     lost_s: Floats
+
+
+def blank_lost(values: Samples, stretch: Stretch) -> Samples:
+    """Zero, in place, what a series at the working rate or a fraction of it has in the lost spans."""
+    per_s = RATE_HZ * len(values) / len(stretch.samples)
+    origin = round(stretch.start_s * per_s)
+    for start_s, end_s in stretch.lost_s.tolist():
+        first, last = round((start_s - STEP_S) * per_s), round((end_s + STEP_S) * per_s)
+        values[max(first - origin, 0) : max(last - origin, 0)] = 0
+    return values
 
 
 def cell_count(recording: Recording) -> int:
@@ -56,7 +68,8 @@ def read_cells(recording: Recording, first: int, last: int) -> list[Stretch]:
         lost = np.concatenate([_stuck_runs(lead, rate_hz), _bridge_gaps(lead, rate_hz)])
         if inside != (start, stop):
             lead = np.pad(lead, (inside[0] - start, stop - inside[1]), "edge")
-        slow = decimate(lead, taps, factor, high - low)
+        slow = np.zeros(high - low, np.float32)
+        _decimate(lead, taps, factor, slow)
         count = (last - first) * CELL
         samples = slow[1 : 1 + count] if step == 1 else _interpolate(slow, low, first * CELL, count, step)
         stretches.append(Stretch(first * CELL_S, samples, (lost + inside[0]) / rate_hz))
@@ -98,14 +111,14 @@ def _add_filtered(source: Samples, taps: Samples, out: Samples) -> None:
 
 
 @compiled()
-def decimate(source: Samples, taps: Samples, factor: int, count: int) -> Samples:
-    """`out[i] = sum(taps * source[i * factor:])`, in blocks that stay in the processor's first cache."""
+def _decimate(source: Samples, taps: Samples, factor: int, out: Samples) -> None:
+    """`out[i] += sum(taps * source[i * factor:])`, in blocks that stay in the processor's first cache."""
     block, depth = 2048, (len(taps) + factor - 1) // factor
     phases = np.zeros((factor, depth), np.float32)
     for i in range(len(taps)):
         phases[i % factor, i // factor] = taps[i]
-    out, part = np.zeros(count, np.float32), np.empty(block + depth, np.float32)
-    for start in range(0, count, block):
+    part = np.empty(block + depth, np.float32)
+    for start in range(0, len(out), block):
         target = out[start : start + block]
         for phase in range(factor):
             x = source[start * factor + phase :]
@@ -116,14 +129,12 @@ def decimate(source: Samples, taps: Samples, factor: int, count: int) -> Samples
                 for i in range(len(target) + depth - 1):
                     part[i] = x[np.uint64(factor * i)]
             _add_filtered(x if factor == 1 else part, phases[phase], target)
-    return out
 
 
 def smooth(samples: Samples, taps: Samples) -> Samples:
     """Filter at the same rate, centred on tap `len(taps) // 2`. The ends, which lack context, are zero."""
     out = np.zeros_like(samples)
-    count = len(samples) - len(taps) + 1
-    out[len(taps) // 2 :][:count] = decimate(samples, taps, 1, count)
+    _decimate(samples, taps, 1, out[len(taps) // 2 :][: len(samples) - len(taps) + 1])
     return out
 
 
@@ -147,10 +158,17 @@ def _bridge_gaps(lead: Samples, rate_hz: float) -> Floats:
     if known.all():
         return np.empty((0, 2))
     gaps = np.flatnonzero(np.diff(known, prepend=True, append=True)).reshape(-1, 2)
+    if not known.any():
+        lead[:] = 0
+        return gaps.astype(np.float64)
     rims = np.unique(np.clip(gaps - (1, 0), 0, len(lead) - 1))
     rims = rims[known[rims]]
     missing = np.flatnonzero(~known)
-    lead[missing] = np.interp(missing, rims, lead[rims]) if len(rims) else 0.0
+    lead[missing] = np.interp(missing, rims, lead[rims])
+    # The far side of a long gap may lie outside this stretch, so each side holds its own value.
+    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= MIN_FLAT_S * rate_hz]:
+        middle = (start + stop) // 2
+        lead[start:middle], lead[middle:stop] = lead[max(start - 1, 0)], lead[min(stop, len(lead) - 1)]
     return gaps[gaps[:, 1] - gaps[:, 0] >= MIN_GAP_S * rate_hz].astype(np.float64)
 
 

@@ -39,7 +39,8 @@ class _Part(NamedTuple):
 def find(
     recording: Recording, progress: Progress, models: Path = network.SHIPPED, chunk_cells: int = CHUNK_CELLS
 ) -> Beats:
-    times_s, doubted_s, lost_s, evidence = recording.beat_times_s, recording.gaps_s, 0.0, {}
+    times_s, doubted_s, lost_s = recording.beat_times_s, recording.gaps_s, 0.0
+    evidence: dict[str, Samples] = {}
     if recording.kind != "rr" and recording.duration_s >= quality.MIN_READABLE_S:
         times_s, doubted_s, lost_s, evidence = _scan(recording, progress, models, chunk_cells)
     unreadable_s = quality.unreadable_spans(recording, times_s, doubted_s)
@@ -85,6 +86,8 @@ def _scan(
 def _chunks(recording: Recording, chunk_cells: int) -> Iterator[tuple[int, int, list["Stretch"]]]:
     from detection.beats.conditioning import cell_count, read_cells
 
+    # Once it has freed one large block, glibc keeps each chunk's memory for the next, and saves the page faults.
+    np.empty(30 << 20, np.uint8)
     total = cell_count(recording)
     # Memory stays bounded however many samples a second the leads hold together.
     size = min(chunk_cells, max(int(4e6 / (recording.rate_hz * len(recording.channels))), 4 * MARGIN_CELLS))

@@ -10,13 +10,15 @@ import numpy as np
 
 from detection.arrays import Floats, Ints, Samples, compiled
 from detection.beats.candidates import levels
-from detection.beats.conditioning import CELL, CELL_S, RATE_HZ, Stretch, smooth
+from detection.beats.conditioning import CELL, CELL_S, RATE_HZ, Stretch, blank_lost, smooth
 from detection.beats.qrs import REFRACTORY_S, cell_centres_s, inside
-from detection.beats.shapes import SHAPE, compare_with_neighbours, cut_shapes
+from detection.beats.shapes import SHAPE, compare_with_neighbours, cut, nearness, standardise
 
 # The slope of a Gaussian of 28 ms, which passes the pulse's first harmonics.
 _OFFSETS = np.arange(-12, 13)
 _SLOPE = (_OFFSETS * np.exp(-((_OFFSETS / 3.5) ** 2) / 2)).astype(np.float32)
+# Shapes are compared in more detail, as slow waves of any origin look alike.
+_FINE_SLOPE = np.array([-1, -2, -1.5, 0, 1.5, 2, 1], np.float32)
 # An upstroke is the steepest within 240 ms.
 CLEARANCE = 30
 # Shares of the usual slope. A weak upstroke soon after a strong one is its dicrotic wave.
@@ -27,8 +29,10 @@ POLARITY_CELLS, QUALITY_CELLS, CHOICE_CELLS = 20, 2, 10
 MIN_MATCH, MAX_SLOPE_SHARE = 0.85, 2.5
 # The skewness of the slope is above this in a pulse wave, and about zero in noise.
 MIN_SKEWNESS, SKEWNESS_CELLS = 0.25, 7
-# Keeps the mean and the trend: together with the hump, they are the shape of an upstroke's slope.
-_PLAIN = np.array([np.zeros(SHAPE), np.zeros(SHAPE), np.ones(SHAPE)], np.float32)
+# Only a step or a spike gives more in one cell.
+MAX_SKEWNESS = 2.5
+# An upstroke's slope is smooth from sample to sample; that of hum or hiss is not.
+MAX_ROUGHNESS = 0.3
 
 
 class Pulses(NamedTuple):
@@ -67,26 +71,29 @@ def best_pulses(stretches: list[Stretch]) -> Pulses:
 
 
 def _find_pulses(stretch: Stretch) -> Pulses:
-    slope = smooth(stretch.samples, _SLOPE)
-    skewness = _skewness(slope)
+    slope = blank_lost(smooth(stretch.samples, _SLOPE), stretch)
+    skewness = _skewness(slope).clip(-MAX_SKEWNESS, MAX_SKEWNESS)
     # Raw light falls when blood arrives, and most devices flip it. The upstroke is the faster flank.
     sign = np.where(_moving_mean(skewness, POLARITY_CELLS) < 0, -1, 1)
     slope *= np.repeat(sign.astype(np.float32), CELL)
     before, after = levels(slope.reshape(-1, CELL).max(axis=1))
-    peaks = _upstrokes(slope, MIN_SLOPE_SHARE * np.maximum(np.minimum(before, after), 0))
+    peaks = _upstrokes(slope, np.minimum(before, after).clip(0) * np.float32(MIN_SLOPE_SHARE))
     left, top, right = (slope[peaks + step].astype(np.float64) for step in (-1, 0, 1))
     positions = peaks + np.round(32 * (left - right) / (left - 2 * top + right)) / 64
     times_s = (round(stretch.start_s * RATE_HZ) + positions) / RATE_HZ
     centres_s = cell_centres_s(stretch)
     if len(peaks) < 2:
         return Pulses(times_s, np.ones(len(centres_s)))
-    shapes, _ = cut_shapes(np.append(np.diff(stretch.samples), np.float32(0)), positions - SHAPE // 2, _PLAIN)
-    match = compare_with_neighbours(shapes, times_s, 4, 10.0)[0]
-    doubtful = (match < MIN_MATCH) | (top > MAX_SLOPE_SHARE * np.maximum(before, after)[peaks // CELL])
+    # The mean and the trend stay: together with the hump, they are the shape of an upstroke's slope.
+    shapes, _ = standardise(cut(smooth(stretch.samples, _FINE_SLOPE), positions - SHAPE // 2, SHAPE), False)
+    match, roughness, _ = compare_with_neighbours(shapes, nearness(times_s))
+    doubtful = (match < MIN_MATCH) | (roughness > MAX_ROUGHNESS)
+    doubtful |= top > MAX_SLOPE_SHARE * np.maximum(before, after)[peaks // CELL]
     risk = _moving_mean(np.interp(centres_s, times_s, doubtful), QUALITY_CELLS)
-    risk[_moving_mean(skewness * sign, SKEWNESS_CELLS) < MIN_SKEWNESS] = 1
+    for reach in (SKEWNESS_CELLS, POLARITY_CELLS):
+        risk[_moving_mean(skewness * sign, reach) < MIN_SKEWNESS] = 1
     risk[inside(stretch.lost_s, centres_s)] = 1
-    return Pulses(times_s[~inside(stretch.lost_s, times_s, margin_s=0.1)], risk)
+    return Pulses(times_s, risk)
 
 
 @compiled()

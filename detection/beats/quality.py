@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from detection.arrays import Floats, Mask
+from detection.arrays import Floats, Ints, Mask
 from detection.recording import Recording
-from detection.timeline import Rhythm, Timeline
+from detection.timeline import MIN_EPISODE_S, Rhythm, Timeline
 
 # A longer interval means that beats were lost. Only a clean ECG can show that a pause of seconds is real.
 MAX_INTERVAL_S = {"ecg": 10.0, "ppg": 4.0, "rr": 5.0}
@@ -16,7 +16,7 @@ PLAUSIBLE_BPM = (35.0, 190.0)
 MIN_INTERVAL_S, IMPOSSIBLE_IN_TEN = 0.2, 3
 
 
-def runs(mask: Mask) -> np.typing.NDArray[np.intp]:
+def runs(mask: Mask) -> Ints:
     """(n, 2): the start and the stop of each run of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -37,7 +37,12 @@ def unreadable_spans(recording: Recording, times_s: Floats, doubted_s: Floats) -
     bad = Timeline.from_spans(np.concatenate([doubted_s, empty_s, _impossible_s(times_s)]), Rhythm.NOISE)
     rest = whole.outside(bad)
     beats = np.searchsorted(times_s, rest.end_s, "right") - np.searchsorted(times_s, rest.start_s)
-    enough = (rest.end_s - rest.start_s >= MIN_READABLE_S) & (beats >= MIN_BEATS)
+    lengths_s = rest.end_s - rest.start_s
+    around_s = np.append(rest.start_s[1:], recording.duration_s) - np.append(0, rest.end_s[:-1]) - lengths_s
+    # Noise looks like beats now and then, so the more of it surrounds a scrap, the longer that must be.
+    enough = (lengths_s >= np.clip(around_s / 4, MIN_READABLE_S, MIN_EPISODE_S)) & (beats >= MIN_BEATS)
+    if not recording.is_strip and lengths_s[enough].sum() < MIN_EPISODE_S:
+        enough[:] = False  # It could hold no episode, so it would always say "no AF".
     noise = whole.outside(Timeline(rest.start_s[enough], rest.end_s[enough], rest.label[enough]))
     return np.column_stack([noise.start_s, noise.end_s])
 

@@ -1,77 +1,145 @@
-"""Short waveforms cut around beats, made comparable whatever their gain and baseline."""
+"""Short waveforms cut around beats, made comparable whatever their gain and baseline.
+
+They are the columns of a (samples, beats) array. Every inner loop then runs along the beats, which
+vector instructions do many at a time.
+"""
 
 import numpy as np
 
 from detection.arrays import Floats, Samples, compiled
 
-# A fixed length, 256 ms at the working rate, lets the compiler turn each loop into a few instructions.
+# 256 ms at the working rate.
 SHAPE = 32
+# Beats on each side with which one is compared. `_add_neighbours` spells them out.
+NEIGHBOURS = 4
+# Beats further apart are strangers, and may not be in the same chunk.
+REACH_S = 10.0
 _TINY = np.float32(1e-30)
 
 
-def window(length: int) -> Samples:
-    """For a shape of only its last `length` samples: weights for the mean, a unit ramp and a taper."""
-    ramp = np.arange(length) - (length - 1) / 2
-    rows = [np.full(length, 1 / length), ramp / np.linalg.norm(ramp), np.sqrt(np.hanning(length + 2)[1:-1])]
-    return np.pad(np.array(rows, np.float32), ((0, 0), (SHAPE - length, 0)))
-
-
-WHOLE = window(SHAPE)
-
-
-@compiled(fastmath=True, error_model="numpy")
-def cut_shapes(samples: Samples, starts: Floats, weights: Samples) -> tuple[Samples, Samples]:
-    """The shape from each fractional position, detrended, tapered and of unit length; and its energy."""
-    shapes, energies = np.empty((len(starts), SHAPE), np.float32), np.empty(len(starts), np.float32)
-    shape, level, ramp, taper = np.empty(SHAPE, np.float32), weights[0], weights[1], weights[2]
+@compiled(fastmath={"contract"})
+def cut(samples: Samples, starts: Floats, length: int) -> Samples:
+    """`length` samples from each fractional position, less the first of them."""
+    whole = np.empty(len(starts), np.uint32)
+    share, base = np.empty(len(starts), np.float32), np.empty(len(starts), np.float32)
     for n in range(len(starts)):
-        whole = np.uint64(min(max(int(starts[n]), 0), len(samples) - SHAPE - 1))
-        share, base = np.float32(starts[n] - np.floor(starts[n])), samples[whole]
-        mean, slope, total = np.float32(0), np.float32(0), _TINY
-        for i in range(SHAPE):
-            here, after = samples[whole + np.uint64(i)], samples[whole + np.uint64(i + 1)]
-            value = here - base + share * (after - here)
-            shape[i] = value
-            mean += value * level[i]
-            slope += value * ramp[i]
-        for i in range(SHAPE):
-            value = (shape[i] - mean - slope * ramp[i]) * taper[i]
-            shape[i] = value
-            total += value * value
-        scale = np.float32(1) / np.sqrt(total)
-        for i in range(SHAPE):
-            shapes[n, i] = shape[i] * scale
-        energies[n] = total
-    return shapes, energies
+        whole[n] = min(max(int(starts[n]), 0), len(samples) - length - 1)
+        share[n], base[n] = starts[n] - np.floor(starts[n]), samples[whole[n]]
+    waves = np.empty((length + 1, len(starts)), np.float32)
+    for first in range(0, len(starts), 64):  # So that each stretch of the signal is fetched only once.
+        places = whole[first : first + 64]
+        for i in range(length + 1):
+            row, source = waves[i, first:], samples[i:]
+            for n in range(len(places)):
+                row[n] = source[places[n]]
+    for i in range(length):
+        row, after = waves[i], waves[i + 1]
+        for n in range(len(starts)):
+            row[n] = row[n] - base[n] + share[n] * (after[n] - row[n])
+    return waves[:length]
 
 
-@compiled(fastmath=True, error_model="numpy")
-def compare_with_neighbours(shapes: Samples, times_s: Floats, count: int, reach_s: float) -> Samples:
-    """Compares each shape with up to `count` on each side that lie within `reach_s`.
+@compiled(fastmath={"contract"}, error_model="numpy")
+def standardise(waves: Samples, detrend: bool) -> tuple[Samples, Samples]:
+    """The waves at unit length, detrended and tapered if asked; and the energy that each had by then."""
+    length, count = waves.shape
+    middle, spread = (length - 1) / 2, length * (length * length - 1) / 12
+    mean, slope = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    for i in range(length if detrend else 0):
+        row, level, ramp = waves[i], np.float32(1 / length), np.float32((i - middle) / spread)
+        for n in range(count):
+            mean[n] += level * row[n]
+            slope[n] += ramp * row[n]
+    shapes, energy = np.empty((length, count), np.float32), np.full(count, _TINY)
+    for i in range(length):
+        row, shape, ramp = waves[i], shapes[i], np.float32(i - middle)
+        taper = np.float32(np.sin(np.pi * (i + 1) / (length + 1)) if detrend else 1)
+        for n in range(count):
+            value = (row[n] - mean[n] - slope[n] * ramp) * taper
+            shape[n] = value
+            energy[n] += value * value
+    for n in range(count):
+        mean[n] = np.float32(1) / np.sqrt(energy[n])
+    for i in range(length):
+        shape = shapes[i]
+        for n in range(count):
+            shape[n] *= mean[n]
+    return shapes, energy
 
-    Rows: its correlation with their mean; that with the most similar one; its roughness; their mean's.
-    """
-    out, mean = np.empty((4, len(shapes)), np.float32), np.empty(SHAPE, np.float32)
-    for n in range(len(shapes)):
-        out[1, n] = 0
-        for i in range(SHAPE):
-            mean[i] = 0
-        for other in range(max(n - count, 0), min(n + count + 1, len(shapes))):
-            m = np.uint64(other)
-            if other != n and abs(times_s[m] - times_s[n]) <= reach_s:
-                for i in range(SHAPE):
-                    mean[i] += shapes[m, i]
-                if other < n:
-                    match = np.float32(0)
-                    for i in range(SHAPE):
-                        match += shapes[m, i] * shapes[n, i]
-                    out[1, n], out[1, m] = max(out[1, n], match), max(out[1, m], match)
-        match, size, steady, mean_steady = np.float32(0), _TINY, np.float32(0), np.float32(0)
-        for i in range(SHAPE):
-            match += mean[i] * shapes[n, i]
-            size += mean[i] * mean[i]
-        for i in range(SHAPE - 1):
-            steady += shapes[n, i] * shapes[n, i + 1]
-            mean_steady += mean[i] * mean[i + 1]
-        out[0, n], out[2, n], out[3, n] = match / np.sqrt(size), 1 - steady, 1 - mean_steady / size
+
+@compiled(fastmath={"contract"})
+def correlations(shapes: Samples, lags: int) -> Samples:
+    """Row `k` has each shape's correlation with the one `k + 1` before it, or 0 if there is none."""
+    out = np.zeros((lags, shapes.shape[1]), np.float32)
+    for first in range(0, shapes.shape[1], 512):
+        for row in shapes:
+            for lag in range(1, lags + 1):
+                start = max(first, lag)
+                total, mine, theirs = out[lag - 1, start : first + 512], row[start:], row[start - lag :]
+                for n in range(len(total)):
+                    total[n] += mine[n] * theirs[n]
     return out
+
+
+def nearness(times_s: Floats) -> Samples:
+    """Row `k` is 1 where the beat `k + 1` before is within reach. It has `NEIGHBOURS` zeros at the end."""
+    near = np.zeros((NEIGHBOURS, len(times_s) + NEIGHBOURS), np.float32)
+    for lag in range(1, min(NEIGHBOURS + 1, len(times_s))):
+        near[lag - 1, lag : len(times_s)] = times_s[lag:] - times_s[:-lag] <= REACH_S
+    return near
+
+
+def closest_match(shapes: Samples, near: Samples) -> Samples:
+    """Each shape's correlation with the neighbour that is most like it, and at least 0."""
+    before = correlations(shapes, NEIGHBOURS) * near[:, :-NEIGHBOURS]
+    best: Samples = before.max(axis=0, initial=0)
+    for lag, row in enumerate(before, 1):
+        np.maximum(best[:-lag], row[lag:], out=best[:-lag])
+    return best
+
+
+@compiled(fastmath={"contract"})
+def _add_neighbours(x: Samples, near: Samples, out: Samples) -> None:
+    """`x` has four more values at each end than `out`."""
+    a, b, c, d = near[0], near[1], near[2], near[3]
+    for n in range(len(out)):
+        before = a[n] * x[n + 3] + b[n] * x[n + 2] + c[n] * x[n + 1] + d[n] * x[n]
+        out[n] = (
+            before + a[n + 1] * x[n + 5] + b[n + 2] * x[n + 6] + c[n + 3] * x[n + 7] + d[n + 4] * x[n + 8]
+        )
+
+
+def local_mean(values: Samples, near: Samples) -> Samples:
+    """Over each beat and its neighbours."""
+    total, count = np.empty_like(values), np.empty_like(values)
+    _add_neighbours(np.pad(values, NEIGHBOURS), near, total)
+    _add_neighbours(np.ones(len(values) + 2 * NEIGHBOURS, np.float32), near, count)
+    return (values + total) / (1 + count)
+
+
+@compiled(fastmath={"contract"}, error_model="numpy")
+def compare_with_neighbours(shapes: Samples, near: Samples) -> tuple[Samples, Samples, Samples]:
+    """Each shape's correlation with the mean of its neighbours, its roughness, and that mean's."""
+    count = shapes.shape[1]
+    padded, mean, last_mean = (
+        np.zeros(count + 8, np.float32),
+        np.zeros(count, np.float32),
+        np.zeros(count, np.float32),
+    )
+    match, size = np.zeros(count, np.float32), np.full(count, _TINY)
+    rough, mean_rough = np.ones(count, np.float32), np.zeros(count, np.float32)
+    for i in range(len(shapes)):
+        row, mean, last_mean = shapes[i], last_mean, mean
+        for n in range(count):
+            rough[n] -= row[n] * padded[n + 4]
+        for n in range(count):
+            padded[n + 4] = row[n]
+        _add_neighbours(padded, near, mean)
+        for n in range(count):
+            match[n] += mean[n] * row[n]
+            size[n] += mean[n] * mean[n]
+            mean_rough[n] += mean[n] * last_mean[n]
+    for n in range(count):
+        match[n] /= np.sqrt(size[n])
+        mean_rough[n] = np.float32(1) - mean_rough[n] / size[n]
+    return match, rough, mean_rough

@@ -25,7 +25,7 @@ NOISY_STRIP = "This strip is too noisy to judge its rhythm. Record it again, kee
 
 def run(recording: Recording, beats: Beats, models: Path = network.SHIPPED) -> Detection:
     intervals = rhythm.readable(beats)
-    if not len(intervals.index):
+    if not len(intervals.last_beat):
         return Detection(Timeline.from_rows(), np.empty(0), np.empty(0))
     if recording.is_strip and recording.kind == "ecg":
         from detection.detectors.default.strips import judge  # Imports numba, which intervals do not need.
@@ -35,7 +35,7 @@ def run(recording: Recording, beats: Beats, models: Path = network.SHIPPED) -> D
     labels = _labels(intervals.length_s, af_odds, network.sigmoid(ectopic_odds))
     probability = network.sigmoid(af_odds)
     # Each interval also stands for the time up to the next readable one; the pipeline masks what is noise.
-    edges_s = np.concatenate([[0.0], beats.times_s[intervals.index[1:] - 1], [recording.duration_s]])
+    edges_s = np.concatenate([[0.0], beats.times_s[intervals.last_beat[1:] - 1], [recording.duration_s]])
     edges_s = np.minimum(edges_s, recording.duration_s)
     return Detection(Timeline.from_edges(edges_s, labels), edges_s, probability.astype(np.float64))
 

@@ -24,8 +24,8 @@ SWITCH_COST = 20.0
 class Intervals(NamedTuple):
     """The readable intervals of a recording, in order."""
 
-    # Of the beat that ends each.
-    index: Ints
+    # The index of the beat that ends each.
+    last_beat: Ints
     length_s: Samples
     after_gap: Mask
     # For all beats. None without an ECG.

@@ -23,6 +23,8 @@ LEANING = np.array([0.0, 0.0, 0.3, 0.5])
 NETWORK_SHARE = 0.3
 # Log odds above which a strip is AF.
 AF_ODDS = -0.2
+# A lead with less than this share of the best one's weight is not judged.
+MIN_WEIGHT_SHARE = 0.1
 # The column of a row that holds the network's mean odds of AF.
 _MEAN_ODDS = 7
 
@@ -55,25 +57,27 @@ def _trees(models: Path) -> Trees:
 
 
 def describe_leads(recording: Recording, beats: Beats, models: Path) -> tuple[Floats, Floats]:
-    """A row for each lead, as if it were the only one, and the weight that each deserves."""
+    """A row for each usable lead, as if it were the only one, and the weight that each deserves."""
     intervals = rhythm.readable(beats)
     stretches = read_cells(recording, -1, cell_count(recording) + 1)
     ratings = [qrs.rate_lead(stretch, models) for stretch in stretches]
     lengths_s, rows = intervals.length_s.astype(np.float64), []
     shared = np.append(describe_intervals(lengths_s), beats.noise.covered_s / recording.duration_s)
-    for stretch, rating in zip(stretches, ratings, strict=True):
+    weights = qrs.lead_weights(stretches, ratings)[:, 1:-1].mean(axis=1)
+    usable = np.flatnonzero(weights >= MIN_WEIGHT_SHARE * weights.max())
+    for stretch, rating in ((stretches[lead], ratings[lead]) for lead in usable):
         shapes = morphology.measure_lead(
             stretch, beats.times_s, rating.risk[(beats.times_s / CELL_S + 1).astype(int)]
         )
         odds = rhythm.odds(intervals._replace(morphology=shapes), models)
-        centres = (beats.times_s[intervals.index] - stretch.start_s) * RATE_HZ
+        centres = (beats.times_s[intervals.last_beat] - stretch.start_s) * RATE_HZ
         rows.append(
             np.concatenate(
                 [
                     spread(odds),
                     spread(rhythm.odds(intervals._replace(morphology=None), models)),
                     shared,
-                    spread(shapes[:, intervals.index]),
+                    spread(shapes[:, intervals.last_beat]),
                     spread(rating.risk[1:-1]),
                     spread(np.abs(rating.odds)),
                     [np.mean(rating.odds > 0)],
@@ -81,7 +85,7 @@ def describe_leads(recording: Recording, beats: Beats, models: Path) -> tuple[Fl
                 ]
             )
         )
-    return np.array(rows), qrs.lead_weights(stretches, ratings)[:, 1:-1].mean(axis=1)
+    return np.array(rows), weights[usable]
 
 
 def judge(recording: Recording, beats: Beats, models: Path) -> tuple[Rhythm, float]:

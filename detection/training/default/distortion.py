@@ -60,7 +60,7 @@ class Distortion:
         else:
             swing = np.exp(6 * _low_passed(np.append(0.0, rng.standard_normal(count - 1)), 1.0))
             trace = _low_passed(rng.standard_normal(count) * swing, log_uniform(rng, 3, 60))
-        return trace / max(qrs_size(trace), 1e-9)
+        return np.asarray(trace / max(qrs_size(trace), 1e-9))
 
     def _pops(self, count: int) -> Floats:
         """Steps and spikes of all sizes and speeds."""

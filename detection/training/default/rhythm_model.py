@@ -119,7 +119,7 @@ def _varied(table: Samples, has_ecg: Mask, rng: Generator) -> Samples:
     spread = np.exp(freedom * rng.uniform(-0.25, 0.25, (count, 1)))
     lengths_s = np.exp(mean + freedom * rng.uniform(-0.2, 0.25, (count, 1)) + spread * (logs - mean))
     jitter_s = freedom * 0.014 * rng.random((count, 1)) ** 3 * rng.standard_normal((count, logs.shape[1] + 1))
-    return np.maximum(lengths_s + np.diff(jitter_s), 0.1, dtype=np.float32)
+    return np.asarray(np.maximum(lengths_s + np.diff(jitter_s), 0.1), np.float32)
 
 
 def _splice(table: Samples, shapes: Samples, has_ecg: Mask, rng: Generator) -> None:

@@ -46,7 +46,8 @@ def _ectopic(record: Record, times_s: Floats) -> Floats:
         return np.full(len(times_s), 0.0 if is_healthy_strip else UNKNOWN)
     true_s, symbols = record.annotated_beats()
     closest = nearest(true_s, times_s)
-    return (np.abs(true_s[closest] - times_s) <= MATCH_S) * np.isin(symbols, ECTOPIC_SYMBOLS)[closest] * 1.0
+    matched = np.abs(true_s[closest] - times_s) <= MATCH_S
+    return np.asarray(matched & np.isin(symbols, ECTOPIC_SYMBOLS)[closest], np.float64)
 
 
 def _track(record: Record, source: str, beats: Beats, record_times_s: Floats | None = None) -> Track:
