@@ -1,4 +1,5 @@
 import os
+import tempfile
 import threading
 from typing import Any
 
@@ -15,6 +16,14 @@ app.set_default()
 @signals.setup_logging.connect
 def keep_django_logging(**_: Any) -> None:
     """Celery sets up no logging of its own once this signal has a receiver."""
+
+
+@signals.worker_process_init.connect
+def use_own_scratch_folder(**_: Any) -> None:
+    """The readers unpack archives into the default place, which must not outlive a killed process."""
+    from studies.storage import scratch_root
+
+    tempfile.tempdir = str(scratch_root())
 
 
 @signals.worker_ready.connect

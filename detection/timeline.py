@@ -61,6 +61,11 @@ def burden_pct(af_s: float, analysable_s: float) -> float | None:
     return 100.0 * min(af_s / analysable_s, 1.0) if analysable_s > 0 else None
 
 
+def enough_analysable(analysable_s: float, recorded_s: float, share: float) -> bool:
+    """Whether finding no AF may count as a negative outcome."""
+    return analysable_s > 0 and analysable_s >= share * recorded_s - 10 * TOLERANCE_S
+
+
 def grid(duration_s: float, step_s: float = SEGMENT_S) -> Floats:
     """Edges of the cells that cover a recording. The last cell may be shorter."""
     count = max(int(np.ceil((duration_s - TOLERANCE_S) / step_s)), 0)

@@ -8,7 +8,7 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import Q, QuerySet
 from django.http import Http404
 
-from studies.models import Membership, Recording, Study, Subject, Token
+from studies.models import Membership, Recording, Source, Study, Subject, Token
 from studies.roles import Can, permissions
 
 # Ids are 64-bit in Postgres.
@@ -45,6 +45,10 @@ class Access:
             raise PermissionDenied(
                 "Your role in this study does not allow this. An owner of the study can change it."
             )
+
+    def sees(self, source: str) -> bool:
+        """A patch's recording is a reference, which a blind reader must not see."""
+        return source == Source.DEVICE or self.can[Can.SEE_REFERENCE]
 
     def scope(self, path: str = "subject__") -> Q:
         """A filter for any model, given its path to `Subject`."""

@@ -16,7 +16,7 @@ class Conflict(Refused):
 class DiskFull(Refused):
     def __init__(self) -> None:
         super().__init__(
-            "The server could not store this: its disk may be full. Tell its operator, then try again."
+            "The server could not store this: its storage is full or out of reach. Tell its operator, then try again."
         )
 
 

@@ -51,7 +51,7 @@ def _overlaps(recording: Recording, others: list[Recording]) -> Iterator[tuple[s
             if shared > HARMLESS_OVERLAP:
                 yield (
                     f"overlap:{other.pk}",
-                    f"It overlaps {other.name} by {duration(shared.total_seconds())}. That time counts once.",
+                    f"It overlaps {other.name} by {duration(shared.total_seconds())}. Only one of them counts there.",
                 )
         elif other.sha256 == recording.sha256:
             yield (

@@ -1,13 +1,21 @@
 """A subject's recordings on one time axis, with time that two of them cover counted once."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 from django.db.models import QuerySet
 
-from detection.timeline import ANALYSABLE, MAX_BRIDGED_NOISE_S, Episode, Rhythm, Timeline
+from detection.timeline import (
+    ANALYSABLE,
+    MAX_BRIDGED_NOISE_S,
+    TOLERANCE_S,
+    Episode,
+    Rhythm,
+    Timeline,
+    enough_analysable,
+)
 from studies.models import Analysis, Outcome, Recording, Source, Study, Subject
 
 # Recordings with no start time follow the others, far enough apart that no episode joins two of them.
@@ -22,9 +30,9 @@ class Part:
     # Where the recording starts on the subject's axis.
     offset_s: float
     timeline: Timeline
-    # `timeline` less what an earlier recording could analyse. AF and analysable time are summed from this.
+    # `timeline` less what a strip or an earlier recording could analyse. AF and analysable time are summed from this.
     counted: Timeline
-    # `timeline` less what an earlier recording covers at all. Recorded time is summed from this.
+    # `timeline` less what those cover at all. Recorded time is summed from this.
     fresh: Timeline
 
     @property
@@ -34,6 +42,10 @@ class Part:
     @property
     def duration_s(self) -> float:
         return self.recording.duration_s or 0.0
+
+    @property
+    def end_s(self) -> float:
+        return self.offset_s + self.duration_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +58,32 @@ class History:
     @classmethod
     def of(cls, study: Study, analyses: Iterable[Analysis], reviewed: bool = False) -> "History":
         """From one subject's analyses by one detector, as `counted_analyses` gives them."""
-        ordered = sorted(
-            analyses, key=lambda a: (a.recording.started_at is None, _epoch_s(a.recording), a.recording.pk)
-        )
-        parts: list[Part] = []
-        whole, end_s = Timeline.from_rows(), 0.0
-        for analysis in ordered:
-            recording = analysis.recording
-            if recording.started_at:
-                offset_s = round(_epoch_s(recording) - _epoch_s(ordered[0].recording), 6)
-            else:
-                offset_s = end_s + UNDATED_GAP_S if parts else 0.0
-            timeline = reviewed_timeline(study, analysis) if reviewed else analysis.timeline
-            earlier = whole.clip(offset_s, end_s).shift(-offset_s)
-            counted = timeline.outside(earlier.only(*ANALYSABLE)) if len(earlier) else timeline
-            fresh = timeline.outside(earlier) if len(earlier) else timeline
-            parts.append(Part(analysis, offset_s, timeline, counted, fresh))
-            whole = whole.overlay(counted.shift(offset_s))
-            end_s = max(end_s, offset_s + parts[-1].duration_s)
-        return cls(study, parts, whole)
+        parts = _laid_out(study, analyses, reviewed)
+        whole, overlapping = Timeline.from_rows(), False
+        # A strip is taken on purpose, often to check what a wearable said, so it goes first.
+        for index, part in sorted(enumerate(parts), key=lambda pair: not pair[1].recording.is_strip):
+            taken = whole.clip(part.offset_s, part.end_s).shift(-part.offset_s)
+            if len(taken):
+                counted, fresh = part.timeline.outside(taken.only(*ANALYSABLE)), part.timeline.outside(taken)
+                parts[index], overlapping = replace(part, counted=counted, fresh=fresh), True
+            whole = whole.overlay(parts[index].counted.shift(part.offset_s))
+        history = cls(study, parts, whole)
+        return history._without_remnants() if overlapping else history
+
+    def _without_remnants(self) -> "History":
+        """What another recording has left of an episode may be too short to be one."""
+        in_strips = _af_of([part for part in self.parts if part.recording.is_strip])
+        spans = [
+            (start_s, end_s)
+            for start_s, end_s, af_s in self.timeline.episodes()
+            if af_s < self.study.min_episode_s - TOLERANCE_S and not in_strips.clip(start_s, end_s).covered_s
+        ]
+        remnants = Timeline.from_spans(spans, Rhythm.NORMAL).within(self.timeline.only(Rhythm.AF))
+        parts = [
+            replace(part, counted=part.counted.overlay(remnants.shift(-part.offset_s).within(part.counted)))
+            for part in self.parts
+        ]
+        return History(self.study, parts, self.timeline.overlay(remnants))
 
     @classmethod
     def load(cls, subject: Subject, detector: str | None = None, reviewed: bool = False) -> "History":
@@ -75,19 +94,19 @@ class History:
 
     @cached_property
     def episodes(self) -> list[tuple[Part, Episode]]:
-        """Each with the part in which it begins, and in that part's time. A strip never joins another recording."""
-        found = [
-            (part, episode)
+        """Each with the part in which it begins, and in that part's time.
+
+        A strip joins no other recording, unless it was taken during a longer one.
+        """
+        wears = [part for part in self.parts if not part.recording.is_strip]
+        alone = [
+            part
             for part in self.parts
             if part.recording.is_strip
-            for episode in part.counted.episodes()
+            and not any(wear.offset_s < part.end_s and part.offset_s < wear.end_s for wear in wears)
         ]
-        strips = [
-            (start_s + part.offset_s, end_s + part.offset_s)
-            for part, _ in found
-            for start_s, end_s, _ in part.counted.only(Rhythm.AF)
-        ]
-        for start_s, end_s, af_s in self.timeline.outside(Timeline.from_spans(strips, Rhythm.AF)).episodes():
+        found = [(part, episode) for part in alone for episode in part.counted.episodes()]
+        for start_s, end_s, af_s in self.timeline.outside(_af_of(alone)).episodes():
             part = self.part_at(start_s)
             found.append((part, Episode(max(start_s - part.offset_s, 0.0), end_s - part.offset_s, af_s)))
         return sorted(found, key=lambda pair: pair[0].offset_s + pair[1].start_s)
@@ -96,12 +115,21 @@ class History:
     def outcome(self) -> Outcome:
         if self.episodes:
             return Outcome.POSITIVE
-        analysable_s = self.timeline.analysable_s
-        enough = (
-            analysable_s > 0
-            and 100 * analysable_s >= self.study.min_analysable_pct * self.timeline.covered_s - 1e-3
-        )
+        share = self.study.min_analysable_pct / 100
+        enough = enough_analysable(self.timeline.analysable_s, self.timeline.covered_s, share)
         return Outcome.NEGATIVE if enough else Outcome.INCONCLUSIVE
+
+    @property
+    def by_ecg(self) -> bool:
+        """Only an ECG can show AF. Pulses and intervals show an irregular rhythm."""
+        telling = [part for part in self.parts if part.counted.af_s > 0] or self.parts
+        return any(part.recording.kind == "ecg" for part in telling)
+
+    @property
+    def strip_counts(self) -> tuple[int, int, int]:
+        """How many strips there are, how many of them are readable, and how many show AF."""
+        rhythms = [part.counted.rhythm() for part in self.parts if part.recording.is_strip]
+        return len(rhythms), len(rhythms) - rhythms.count(Rhythm.NOISE), rhythms.count(Rhythm.AF)
 
     @property
     def dated(self) -> bool:
@@ -112,7 +140,7 @@ class History:
         # Just after the moment, so that rounding cannot put an edge into the interval before.
         time_s += 1e-4
         begun = [part for part in self.parts if part.offset_s <= time_s] or self.parts[:1]
-        running = [part for part in begun if time_s < part.offset_s + part.duration_s]
+        running = [part for part in begun if time_s < part.end_s]
         if len(running) > 1:
             running.sort(key=lambda part: part.counted.at(time_s - part.offset_s) not in ANALYSABLE)
         return (running or begun[-1:])[0]
@@ -121,6 +149,29 @@ class History:
         """The study's wall clock at this moment of the axis, where the recording has a start time."""
         part = self.part_at(time_s)
         return clock(self.study, part.recording, time_s - part.offset_s)
+
+
+def _laid_out(study: Study, analyses: Iterable[Analysis], reviewed: bool) -> list[Part]:
+    """In the order of their starts, each still counted whole."""
+    ordered = sorted(
+        analyses, key=lambda a: (a.recording.started_at is None, _epoch_s(a.recording), a.recording.pk)
+    )
+    parts: list[Part] = []
+    end_s = -UNDATED_GAP_S
+    for analysis in ordered:
+        offset_s = end_s + UNDATED_GAP_S
+        if analysis.recording.started_at:
+            offset_s = round(_epoch_s(analysis.recording) - _epoch_s(ordered[0].recording), 6)
+        timeline = reviewed_timeline(study, analysis) if reviewed else analysis.timeline
+        parts.append(Part(analysis, offset_s, timeline, timeline, timeline))
+        end_s = max(end_s, parts[-1].end_s)
+    return parts
+
+
+def _af_of(parts: list[Part]) -> Timeline:
+    """On the subject's axis."""
+    spans = [row[:2] for part in parts for row in part.counted.only(Rhythm.AF).shift(part.offset_s)]
+    return Timeline.from_spans(spans, Rhythm.AF)
 
 
 def counted_analyses() -> QuerySet[Analysis]:

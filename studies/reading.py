@@ -82,6 +82,6 @@ def save_beats(key: str, beats: Beats) -> None:
         storage.put(key, folder / "beats")
 
 
-def load_beats(key: str) -> Beats:
+def load_beats(key: str, evidence: bool = True) -> Beats:
     with default_storage.open(key) as file:
-        return Beats.load(file)
+        return Beats.load(file, evidence)

@@ -52,7 +52,7 @@ def permissions(
 ) -> frozenset[Can]:
     granted = set(GRANTS[role])
     if deidentified_only:
-        return frozenset({Can.ENTER, Can.EXPORT_DEIDENTIFIED})
+        return frozenset(granted & {Can.ENTER, Can.EXPORT_DEIDENTIFIED})
     if site_only:
         # A freeze holds every site's subjects.
         granted.discard(Can.FREEZE)

@@ -1,12 +1,14 @@
 """Files: originals under their hashes, and what is derived from them. On this disk, or in an S3 bucket."""
 
+import fcntl
 import hashlib
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from uuid import uuid4
@@ -71,8 +73,46 @@ def _flush(path: Path) -> None:
 
 
 def scratch_root() -> Path:
-    root: Path = settings.HOME.folder("tmp")
-    return root
+    return _process_folder(os.getpid())
+
+
+@cache
+def _process_folder(pid: int) -> Path:
+    """Locked for as long as this process lives. Whatever a killed one left behind is deleted here."""
+    parent: Path = settings.HOME.folder("tmp")
+    for folder in parent.glob("process-*"):
+        with suppress(OSError):
+            descriptor = _locked(folder)
+            shutil.rmtree(folder, ignore_errors=True)
+            os.close(descriptor)
+    draft = Path(tempfile.mkdtemp(dir=parent))
+    _locked(draft)
+    return draft.rename(parent / f"process-{draft.name}")
+
+
+def _locked(folder: Path) -> int:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def is_store_error(error: Exception) -> bool:
+    """Trouble with the disk or the bucket, which may pass. boto3 is optional, so its errors are told by name."""
+    return isinstance(error, OSError | DiskFull) or type(error).__module__.startswith(("boto", "s3transfer"))
+
+
+@contextmanager
+def storing() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_store_error(error):
+            raise DiskFull from error
+        raise
 
 
 @contextmanager
@@ -167,12 +207,10 @@ class Incoming:
         """Store it, unless the same bytes are there already, and return the fields of a `StoredFile`."""
         key = original_key(self.sha256)
         lock_original(self.sha256, shared=True)
-        try:
+        with storing():
             if not default_storage.exists(key):
                 require_room(0 if self.path.is_relative_to(scratch_root()) else self.size_bytes)
                 put(key, self.path)
-        except OSError as error:
-            raise DiskFull from error
         return {"name": self.name, "sha256": self.sha256, "size_bytes": self.size_bytes}
 
 
@@ -206,11 +244,9 @@ class HashingUploadHandler(FileUploadHandler):
 
     def receive_data_chunk(self, raw_data: bytes, start: int) -> None:
         self.upload.digest.update(raw_data)
-        try:
+        with storing():
             self.upload.write(raw_data)
             self.upload.flush()
-        except OSError as error:
-            raise DiskFull from error
 
     def file_complete(self, file_size: int) -> HashedUpload:
         self.upload.seek(0)

@@ -8,7 +8,6 @@ from statistics import fmean
 from django.db import transaction
 
 from detection.metrics import screening
-from detection.timeline import Rhythm
 from studies.comparisons import rebuild_comparisons
 from studies.days import day_spans
 from studies.flags import refresh_flags
@@ -56,7 +55,9 @@ def summarise(subject: Subject) -> None:
 
 def _summary(subject: Subject, detector: str, history: History, reviewed: History | None) -> Summary:
     recordings = [part.recording for part in history.parts]
-    strips = [part.counted.rhythm() for part in history.parts if part.recording.is_strip]
+    strip_count, readable_strip_count, af_strip_count = history.strip_counts
+    # Without start times, nobody knows how far apart several recordings lie.
+    on_one_clock = history.dated or len(recordings) == 1
     summary = Summary(
         subject=subject,
         detector=detector,
@@ -67,12 +68,13 @@ def _summary(subject: Subject, detector: str, history: History, reviewed: Histor
         episode_count=len(history.episodes),
         longest_episode_s=_longest_s(history),
         recording_count=len(recordings),
-        strip_count=len(strips),
-        readable_strip_count=len(strips) - strips.count(Rhythm.NOISE),
-        af_strip_count=strips.count(Rhythm.AF),
+        strip_count=strip_count,
+        readable_strip_count=readable_strip_count,
+        af_strip_count=af_strip_count,
+        by_ecg=(reviewed or history).by_ecg,
         kinds=sorted({recording.kind for recording in recordings}),
         trained_on=any(part.analysis.trained_on for part in history.parts),
-        screening=screening(history.timeline, min_episode_s=0.0)._asdict(),
+        screening=screening(history.timeline, min_episode_s=0.0)._asdict() if on_one_clock else None,
     )
     if reviewed:
         summary.reviewed_analysable_s = reviewed.timeline.analysable_s

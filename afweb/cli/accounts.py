@@ -28,8 +28,12 @@ def token(args: Namespace) -> None:
 
 def user(args: Namespace) -> None:
     with connected():
-        from studies.actions.accounts import issue_password, remove_codes
+        from studies.actions.accounts import disable, issue_password, remove_codes
 
+        if args.disable:
+            disable(user=find_user(args.user))
+            print(f"{args.user} can no longer sign in or use a token.")
+            return
         password = issue_password(username=args.user, email=args.email)
         if args.remove_codes:
             remove_codes(user=find_user(args.user))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from detection.beats import BEAT_FINDERS, DEFAULT_BEAT_FINDER
 from detection.detectors import DEFAULT_DETECTOR, DETECTORS
+from detection.timeline import MIN_EPISODE_S
 from detection.training import RECIPES
 
 
@@ -68,7 +69,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--detector", choices=DETECTORS, default=DEFAULT_DETECTOR, metavar="NAME", help="one of: %(choices)s"
     )
     command.add_argument("--beat-detector", choices=BEAT_FINDERS, default=DEFAULT_BEAT_FINDER)
-    command.add_argument("--min-episode", type=_not_negative, default=30.0, metavar="S", help="default: 30")
+    command.add_argument(
+        "--min-episode", type=_not_negative, default=MIN_EPISODE_S, metavar="S", help="default: 30"
+    )
     command.add_argument("--out", type=Path, metavar="DIR", help="write <record>.af annotation files here")
 
     _file_flags(add("paf-risk", "analyze:paf_risk", "score sinus rhythm for paroxysmal AF (experimental)"))
@@ -98,6 +101,10 @@ def build_parser() -> argparse.ArgumentParser:
     command.add_argument("--email", help="where password reset links go")
     command.add_argument(
         "--remove-codes", action="store_true", help="turn off one-time codes, for a lost phone"
+    )
+
+    command.add_argument(
+        "--disable", action="store_true", help="end their sign-in and tokens; without it, restores them"
     )
 
     command = add("import", "importing:import_folder", "add a folder on this machine to a study")

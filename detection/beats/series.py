@@ -42,9 +42,9 @@ class Beats:
         )
 
     @classmethod
-    def load(cls, file: IO[bytes]) -> "Beats":
+    def load(cls, file: IO[bytes], evidence: bool = True) -> "Beats":
         with np.load(file) as stored:
-            names = [name for name in stored.files if name.startswith(_EVIDENCE)]
+            names = [name for name in stored.files if evidence and name.startswith(_EVIDENCE)]
             return cls(
                 stored["times_s"],
                 stored["unreadable_s"],

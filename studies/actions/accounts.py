@@ -11,6 +11,7 @@ from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from studies import audit
 from studies.errors import Conflict
+from studies.models import Invitation
 
 RECOVERY_CODE_COUNT = 8
 
@@ -22,12 +23,23 @@ def issue_password(*, username: str, email: str | None = None) -> str:
     action = "account.password_issued" if user.pk else "account.created"
     password = secrets.token_hex(10)
     user.set_password(password)
+    user.is_active = True
     user.email = email or user.email
     user.full_clean()
     user.save()
     reset(username=username)
     audit.record(user=user, action=action)
     return password
+
+
+@transaction.atomic
+def disable(*, user: User) -> None:
+    """The account stays, as the audit log and signatures name it."""
+    user.is_active = False
+    user.save(update_fields=["is_active"])
+    user.tokens.all().delete()
+    Invitation.objects.filter(invited_by=user).delete()
+    audit.record(user=user, action="account.disabled")
 
 
 @transaction.atomic

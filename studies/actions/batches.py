@@ -14,16 +14,16 @@ from detection.readers.grouping import is_junk
 from studies import audit, storage
 from studies.access import Access
 from studies.actions.disposal import disposing
-from studies.errors import Conflict, DiskFull, Refused
+from studies.errors import Conflict, Refused
 from studies.jobs.queue import enqueue, requeue
-from studies.models import Job, Lane, Subject
+from studies.models import Job, Lane, Status, Subject
 from studies.models.uploads import Batch, Stage, StagedFile
 
 MAX_FILES = limits.MAX_ARCHIVE_FILES
 # Small enough to hold in memory and to send again, large enough to fill a fast line.
 PIECE_BYTES = 8 << 20
 # Hashing and unpacking this much takes a worker a second or two.
-SHORT_LANE_BYTES = 256 << 20
+SHORT_INTAKE_BYTES = 256 << 20
 
 
 class Announced(NamedTuple):
@@ -88,10 +88,8 @@ def receive_piece(*, file: StagedFile, offset: int, content: bytes) -> int:
     if offset + len(content) > file.size_bytes:
         raise Conflict(f"{file.name} has grown since the upload began. Choose the files again.")
     storage.require_room(len(content))
-    try:
+    with storage.storing():
         default_storage.save(file.piece_key(offset), ContentFile(content))
-    except OSError as error:
-        raise DiskFull from error
     file.received_bytes += len(content)
     file.save(update_fields=["received_bytes"])
     return file.received_bytes
@@ -104,7 +102,7 @@ def finish_batch(*, batch: Batch) -> None:
         return
     if batch.files.filter(received_bytes__lt=F("size_bytes")).exists():
         raise Conflict("Some files have not arrived yet. Choose the same files again to send the rest.")
-    is_short = sum(batch.files.values_list("size_bytes", flat=True)) <= SHORT_LANE_BYTES
+    is_short = sum(batch.files.values_list("size_bytes", flat=True)) <= SHORT_INTAKE_BYTES
     # Ahead of analyses, since someone is waiting to confirm it.
     batch.job = enqueue(batch.study, "intake", Lane.SHORT if is_short else Lane.LONG, priority=2)
     batch.stage = Stage.SORTING
@@ -129,7 +127,7 @@ def confirm_batch(*, access: Access, batch: Batch, codes: Sequence[str], take_re
 
 @transaction.atomic
 def retry_batch(*, access: Access, batch: Batch) -> None:
-    requeue(Job.objects.filter(batch=batch, status="failed"))
+    requeue(Job.objects.filter(batch=batch, status=Status.FAILED))
     audit.record(user=access.user, study=access.study, action="upload.retried", after={"upload": batch.pk})
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import F, Q
+from django.utils import timezone
 
 from studies import audit
 from studies.access import Access
@@ -15,6 +16,7 @@ from studies.errors import Conflict, Refused
 from studies.flags import refresh_flags
 from studies.jobs.queue import requeue
 from studies.models import Job, Recording, Status, Study, Subject
+from studies.models.reviews import Decision
 from studies.summaries import lock, summarise
 
 # Far enough from the ends of the calendar that no sum of times can leave it.
@@ -70,11 +72,18 @@ def correct_start(*, access: Access, recording: Recording, start: datetime | Non
 def set_exclusion(*, access: Access, recording: Recording, reason: str) -> None:
     """An empty reason lets the recording count again."""
     with _changing(access, recording) as latest:
-        before, after = audit.assign(latest, {"exclusion_reason": reason.replace("\0", "").strip()})
-        if after:
-            action = "recording.excluded" if latest.exclusion_reason else "recording.included"
-            before["recording"] = latest.pk
-            audit.record(user=access.user, subject=latest.subject, action=action, before=before, after=after)
+        reason = reason.replace("\0", "").strip()
+        if reason != latest.exclusion_reason:
+            # The reason is free text, which the log could never erase.
+            before = {"recording": latest.pk, "excluded": bool(latest.exclusion_reason)}
+            latest.exclusion_reason, action = reason, "recording.excluded" if reason else "recording.included"
+            audit.record(
+                user=access.user,
+                subject=latest.subject,
+                action=action,
+                before=before,
+                after={"excluded": bool(reason)},
+            )
 
 
 @transaction.atomic
@@ -92,6 +101,8 @@ def reread(*, access: Access, recording: Recording, options: Mapping[str, Any]) 
     latest = access.recording(recording.pk)
     before = {"recording": latest.pk, **latest.options}
     latest.options = {name: value for name, value in options.items() if value not in (None, "")}
+    if latest.options.get("sampling_rate_hz") not in (latest.rate_hz, before.get("sampling_rate_hz")):
+        _lapse_reviews(access, [latest.pk])
     latest.reading_round += 1
     latest.save(update_fields=["options", "reading_round"])
     requeue(Job.objects.filter(pk=latest.job_id), priority=0)
@@ -119,6 +130,11 @@ def answer_question(*, access: Access, recording: Recording, value: str | float,
         reread(access=access, recording=recording, options=recording.options | {option: None})
     study = Study.objects.select_for_update(no_key=True).get(pk=access.study.pk)
     before = dict(study.answers.get(layout, {}))
+    if before.get(option, value) != value:
+        raise Conflict(
+            f"The study already reads such files with {before[option]}. Answer for this recording alone, "
+            "or ask an owner to have that answer forgotten."
+        )
     study.answers[layout] = before | {option: value}
     study.save(update_fields=["answers"])
     audit.record(
@@ -169,5 +185,30 @@ def forget_answer(*, access: Access, layout: str) -> None:
         used |= Q(read_with__contains={option: value}) & ~Q(options__has_key=option)
     affected = list(access.recordings().filter(used).values_list("pk", flat=True))
     lock(*Subject.objects.filter(recordings__in=affected))
+    if "sampling_rate_hz" in answers:
+        _lapse_reviews(access, affected)
     Recording.objects.filter(pk__in=affected).update(reading_round=F("reading_round") + 1)
     requeue(Job.objects.filter(recording__in=affected))
+
+
+@transaction.atomic
+def retry_failed(*, access: Access) -> int:
+    """For after the server's own trouble. A file that is at fault simply fails again."""
+    failed = list(
+        access.recordings()
+        .filter(job__status=Status.FAILED, exclusion_reason="")
+        .values_list("job", flat=True)
+    )
+    requeue(Job.objects.filter(pk__in=failed))
+    audit.record(
+        user=access.user, study=access.study, action="recording.retried", after={"count": len(failed)}
+    )
+    return len(failed)
+
+
+def _lapse_reviews(access: Access, recordings: list[int]) -> None:
+    """Decisions are kept in seconds. At another sampling rate they would lie on other beats."""
+    standing = Decision.objects.filter(recording__in=recordings, undone_at=None)
+    if count := standing.update(undone_at=timezone.now(), undone_by=access.user):
+        after = {"recordings": recordings, "decisions": count}
+        audit.record(user=access.user, study=access.study, action="review.lapsed", after=after)

@@ -11,6 +11,7 @@ from studies.access import Access
 from studies.actions.subjects import edit_subject, find_or_enrol
 from studies.intake.roster import Roster
 from studies.models import Subject
+from studies.summaries import lock
 
 
 class Change(NamedTuple):
@@ -53,6 +54,7 @@ def _differences(subject: Subject, given: Mapping[str, Any]) -> list[tuple[str, 
 @transaction.atomic
 def apply_roster(*, access: Access, subjects: Mapping[str, Mapping[str, Any]]) -> None:
     """All or nothing. Subjects and values that the roster leaves out stay as they are."""
+    lock(*access.subjects().filter(code__in=subjects))
     for code, given in sorted(subjects.items()):
         subject = find_or_enrol(access=access, code=code)
         edit_subject(

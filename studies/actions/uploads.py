@@ -83,9 +83,8 @@ def add_files(
     _check(files)
     lock(recording.subject)
     held = list(recording.files.all())
-    new = [
-        file for file in files if not any(file.sha256 == old.sha256 and _same_role(file, old) for old in held)
-    ]
+    hashes = {old.sha256 for old in held}
+    new = [file for file in files if file.sha256 not in hashes or file.name in recording.missing_files]
     if clash := {file.name for file in new} & {old.name for old in held}:
         raise Conflict(
             f"This recording has a different {min(clash)}. Upload the new files as a recording of their own."
@@ -103,10 +102,6 @@ def add_files(
     lane = _lane(sum(file.size_bytes for file in held))
     requeue(Job.objects.filter(pk=recording.job_id), lane=lane, priority=0)
     recording.job.refresh_from_db()
-
-
-def _same_role(file: Incoming, old: RecordingFile) -> bool:
-    return PurePosixPath(file.name).suffix.lower() == PurePosixPath(old.name).suffix.lower()
 
 
 def _check(files: Sequence[Incoming]) -> None:

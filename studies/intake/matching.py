@@ -21,6 +21,8 @@ _COUNTER = re.compile(
     re.IGNORECASE,
 )
 _GENERIC_NAME = re.compile(r"(?:rec|record(?:ing)?|ecg|ekg|ppg|strip|file)[ _-]?\d+", re.IGNORECASE)
+# Jane Smith; Smith, Jane; JaneSmith
+_LIKE_A_NAME = re.compile(r"[^\W\d_a-z][^\W\d_A-Z]+(?:[ _,.'-]*[^\W\d_a-z][^\W\d_A-Z]+)+(?:[ _-].*)?")
 # P01, AF-007, 12-034
 _LIKE_A_CODE = re.compile(r"(?:[A-Za-z]{1,7}[ _-]?)?\d{1,6}(?:-\d{2,6})?(?![^\W_])")
 
@@ -74,8 +76,10 @@ def _match(
     }
     if rule == Rule.AUTO:
         if found := _known_in(known, folders, name):
-            return _one_of(found)
+            return _one_of(found + _rival(found, folders, shared, name))
         guess = _guess(folders, shared, name)
+        if _LIKE_A_NAME.fullmatch(guess):
+            return Match("", doubt="Its path may hold a person's name and no code.")
     else:
         guess = next(iter(by_rule[Rule(rule)]), "")
     guess = guess.strip()
@@ -120,15 +124,31 @@ def _within(known: dict[tuple[str, ...], list[str]], text: str) -> list[str]:
     return found
 
 
-def _guess(folders: tuple[str, ...], shared: int, name: str) -> str:
-    def is_code(text: str) -> bool:
-        return bool(_LIKE_A_CODE.fullmatch(text)) and not (
-            _COUNTER.fullmatch(text) or _GENERIC_NAME.fullmatch(text)
-        )
+def _is_code(text: str) -> bool:
+    return bool(_LIKE_A_CODE.fullmatch(text)) and not (
+        _COUNTER.fullmatch(text) or _GENERIC_NAME.fullmatch(text)
+    )
 
+
+def _code_in(folders: Sequence[str], name: str) -> str:
     start = _LIKE_A_CODE.match(name)
-    in_name = start[0] if start and is_code(start[0]) and not _DATE_OR_TIME.match(name) else ""
+    in_name = start[0] if start and not _DATE_OR_TIME.match(name) else ""
+    return next(filter(_is_code, [*folders, in_name]), "")
+
+
+def _rival(found: list[str], folders: tuple[str, ...], shared: int, name: str) -> list[str]:
+    """A subject who is not yet enrolled, such as 002 in `002/ecg_001.csv`. A known code's own folder has none."""
+    known, code = set(map(_words, found)), _code_in(folders[shared:], name)
+    is_settled = known & {_words(code), *map(_words, folders)}
+    return (
+        []
+        if is_settled or not code or any(words[: len(_words(code))] == _words(code) for words in known)
+        else [code]
+    )
+
+
+def _guess(folders: tuple[str, ...], shared: int, name: str) -> str:
     # A folder that all the files share names the subject only when the files do not.
-    candidates = [*filter(is_code, folders[shared:]), in_name, *filter(is_code, reversed(folders[:shared]))]
+    candidates = [_code_in(folders[shared:], name), *filter(_is_code, reversed(folders[:shared]))]
     candidates += [folder for folder in folders[shared:] if not _COUNTER.fullmatch(folder)]
     return next(filter(None, candidates), name)

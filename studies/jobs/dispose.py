@@ -9,6 +9,9 @@ from studies.models import Disposal
 from studies.models.recordings import original_key
 from studies.queries.files import is_in_use
 
+# An erased subject's files must go, so this outlasts a week of the store being out of reach.
+MAX_ATTEMPTS = 25_000
+
 
 def run(claim: Claim) -> None:
     disposal = Disposal.objects.get(job=claim.job)

@@ -13,9 +13,10 @@ from django.db.models import QuerySet
 from django.db.models.functions import Now
 
 from detection.errors import NeedsInput
-from studies.errors import REFUSALS, DiskFull, Refused, explain
+from studies.errors import REFUSALS, Refused, explain
 from studies.jobs.queue import claim_next
 from studies.models import Job, Status
+from studies.storage import is_store_error
 
 log = logging.getLogger(__name__)
 
@@ -94,8 +95,9 @@ def run_next(lane: str) -> bool:
 
 
 def _attempt(claim: Claim, handler: ModuleType) -> None:
+    limit = getattr(handler, "MAX_ATTEMPTS", MAX_ATTEMPTS)
     try:
-        if claim.job.attempts > MAX_ATTEMPTS:
+        if claim.job.attempts > limit:
             raise Refused(KILLS_WORKERS)
         handler.run(claim)
     except (ClaimLost, OperationalError, InterfaceError):
@@ -103,19 +105,31 @@ def _attempt(claim: Claim, handler: ModuleType) -> None:
     except Exception as error:
         if not isinstance(error, REFUSALS):
             log.exception("job failed", extra={"fields": {"job": claim.job.pk}})
-        if isinstance(error, OSError | DiskFull) and claim.job.attempts < MAX_ATTEMPTS:
+        if is_store_error(error) and claim.job.attempts < limit:
             # A full disk or an unreachable store may pass. Letting the lease run out is the pause before a retry.
             return
         status = Status.NEEDS_INPUT if isinstance(error, NeedsInput) else Status.FAILED
         with claim.finishing(status, _reason(claim.job, error)):
+            _tidy_up(handler, claim.job, error)
+
+
+def _tidy_up(handler: ModuleType, job: Job, error: Exception) -> None:
+    """The job must end even if this fails too."""
+    try:
+        with transaction.atomic():
             if hasattr(handler, "failed"):
-                handler.failed(claim.job, error)
+                handler.failed(job, error)
+    except (OperationalError, InterfaceError):
+        raise
+    except Exception:
+        log.exception("tidying after a job failed", extra={"fields": {"job": job.pk}})
 
 
 def _reason(job: Job, error: Exception) -> str:
     if isinstance(error, REFUSALS):
         # A message may quote a file's bytes, and Postgres stores neither NUL nor half a character.
         return explain(error).replace("\0", "?").encode(errors="replace").decode()
-    if isinstance(error, OSError):
-        return f"The server could not read or write its files ({error.strerror}). Tell its operator, then try again."
+    if is_store_error(error):
+        cause = getattr(error, "strerror", None) or type(error).__name__
+        return f"The server could not read or write its files ({cause}). Tell its operator, then try again."
     return UNEXPECTED.format(type(error).__name__, job.pk)

@@ -38,7 +38,12 @@ class Place(models.Model):
                 name="%(class)s_owner_is_unlimited",
                 condition=~Q(role=Role.OWNER) | Q(site="", deidentified_only=False),
                 violation_error_message="An owner cannot be limited. Choose another role, or remove the limit.",
-            )
+            ),
+            models.CheckConstraint(
+                name="%(class)s_deidentified_can_export",
+                condition=Q(deidentified_only=False) | Q(role__in=[Role.COORDINATOR, Role.STATISTICIAN]),
+                violation_error_message="Only a role that exports can be limited to de-identified exports.",
+            ),
         ]
 
 

@@ -54,9 +54,11 @@ class Summary(Sums):
     af_strip_count = models.PositiveIntegerField()
     # Of its recordings, sorted: "ecg", "ppg", "rr".
     kinds = models.JSONField()
+    # Whether an ECG showed its AF or, with no AF, whether it has an ECG.
+    by_ecg = models.BooleanField(default=True)
     trained_on = models.BooleanField()
-    # The fields of `detection.metrics.Screening`.
-    screening = models.JSONField()
+    # The fields of `detection.metrics.Screening`. Empty when its recordings cannot be put on one clock.
+    screening = models.JSONField(null=True)
     # Means over the recordings of an AF-free subject, where the study asks for them.
     paf_probability = models.FloatField(null=True)
     onset_probability = models.FloatField(null=True)

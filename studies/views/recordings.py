@@ -14,7 +14,7 @@ from studies.actions import corrections
 from studies.actions.uploads import add_files
 from studies.charts.preview import preview_figures
 from studies.errors import Refused
-from studies.models import Recording, Source, Status
+from studies.models import Recording, Status
 from studies.queries import recordings as queries
 from studies.roles import Can
 from studies.storage import Incoming
@@ -46,8 +46,12 @@ def recording_list(request: HttpRequest, access: Access) -> HttpResponse:
     return show(request, access, "recordings", page=paged(request, rows), states=states)
 
 
-@study_view(Can.VIEW)
+@study_view(Can.VIEW, ["GET", "POST"])
 def attention(request: HttpRequest, access: Access) -> HttpResponse:
+    if request.method == "POST":
+        access.require(Can.EDIT_DATA)
+        messages.success(request, f"{corrections.retry_failed(access=access)} will be tried again.")
+        return redirect("attention", access.study.slug)
     return show(
         request,
         access,
@@ -66,7 +70,7 @@ def recording(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
     alike = access.recordings().filter(
         job__status=Status.NEEDS_INPUT, question__layout=(question or {}).get("layout")
     )
-    hidden = found.source == Source.PATCH and not access.can[Can.SEE_REFERENCE]
+    hidden = not access.sees(found.source)
     return show(
         request,
         access,

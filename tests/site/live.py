@@ -1,5 +1,6 @@
 """A real `afweb up`, driven from outside as its users drive it."""
 
+import csv
 import os
 import re
 import subprocess
@@ -102,6 +103,9 @@ class Site:
     def api(self, method, route, **options):
         headers = {"Authorization": f"Bearer {self.token}"}
         return requests.request(method, f"{self.url}/api/v1{route}", headers=headers, timeout=120, **options)
+
+    def table(self, slug, name):
+        return list(csv.DictReader(self.api("GET", f"/studies/{slug}/export/{name}.csv").text.splitlines()))
 
     def new_study(self, slug, **settings):
         response = self.api("POST", "/studies", json={"slug": slug, "name": slug, **settings})

@@ -32,6 +32,7 @@ _STUDY = """
     PUT         upload/{batch}/{staged}/{zero}/     EDITORS
     POST        upload/{batch}/finish/              EDITORS
     GET         attention/                          VIEWERS
+    POST        attention/                          EDITORS
     GET         recordings/                         VIEWERS
     GET         recordings/{recording}/             VIEWERS
     POST        recordings/{recording}/correct/     EDITORS

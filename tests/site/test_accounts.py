@@ -9,6 +9,7 @@ from django.utils import timezone
 from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
+from studies.actions.accounts import disable
 from studies.models import AuditEntry, Invitation
 
 PASSWORD = "correct horse battery"
@@ -130,3 +131,8 @@ def test_a_removed_owner_cannot_come_back_through_their_own_link(client, study, 
 def test_a_study_keeps_an_unlimited_owner(client, study, form):
     assert client.post(f"/studies/trial/team/{study.memberships.get().pk}/", form).status_code == 200
     assert list(study.memberships.values_list("role", "site")) == [("owner", "")]
+
+
+def test_a_disabled_account_loses_its_sign_in_and_tokens(user, api):
+    disable(user=user)
+    assert (sign_in(), api.get("/api/v1/studies").status_code) == (200, 401)

@@ -1,7 +1,5 @@
 """`afweb up --demo`, and an accessibility check of every page with its data loaded."""
 
-import csv
-
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
@@ -43,16 +41,12 @@ def site(tmp_path_factory, data):
         site.stop()
 
 
-def table(site, slug, name):
-    return list(csv.DictReader(site.api("GET", f"/studies/{slug}/export/{name}.csv").text.splitlines()))
-
-
 def test_the_demo_goes_through_the_pipeline_and_says_that_it_is_simulated(site, page, data):
     assert site.sql("SELECT DISTINCT status FROM studies_job") == [("done",)]
-    found = {row["subject"] for row in table(site, "demo", "subjects") if row["outcome"] == "positive"}
+    found = {row["subject"] for row in site.table("demo", "subjects") if row["outcome"] == "positive"}
     assert found == {person.code for person in demo_cohort() if person.af}
-    assert len(table(site, "demo", "agreement")) == len(demo_cohort())
-    assert len(table(site, "mitdb", "agreement")) == len(list(data.glob("mitdb/*.hea")))
+    assert len(site.table("demo", "agreement")) == len(demo_cohort())
+    assert len(site.table("mitdb", "agreement")) == len(list(data.glob("mitdb/*.hea")))
     for slug, count in (("demo", 1), ("mitdb", 0)):
         page.goto(f"/studies/{slug}/")
         assert page.get_by_text("Simulated data").count() == count

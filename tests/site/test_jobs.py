@@ -1,8 +1,10 @@
 """The queue's rules. test_recovery.py kills real processes."""
 
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
+from django.core.files.storage import default_storage
 from django.utils import timezone
 
 from studies.actions.studies import change_settings, create_study
@@ -98,3 +100,14 @@ def test_paf_scores_are_given_to_af_free_subjects_once_turned_on(upload, mitdb, 
     work_off()
     assert 0 < sinus.subject.summaries.get().paf_probability < 1
     assert af.subject.summaries.get().paf_probability is None
+
+
+def test_a_store_that_is_out_of_reach_is_tried_again(waiting, work_off):
+    stored = Path(default_storage.path(waiting.files.first().key))
+    hidden = stored.rename(stored.with_name("away"))
+    work_off()
+    hidden.rename(stored)
+    assert Job.objects.get().status == "running"
+    abandon()
+    work_off()
+    assert (Job.objects.get().status, Job.objects.get().attempts) == ("done", 2)

@@ -1,6 +1,5 @@
 """A coordinator's work from end to end, in a real browser, through the real broker and workers."""
 
-import csv
 import hashlib
 import json
 import shutil
@@ -13,10 +12,6 @@ from playwright.sync_api import expect
 from afweb.cli import main
 
 pytestmark = pytest.mark.xdist_group("site")
-
-
-def export(site, slug, table):
-    return list(csv.DictReader(site.api("GET", f"/studies/{slug}/export/{table}.csv").text.splitlines()))
 
 
 def annotated_af(record):
@@ -51,18 +46,18 @@ def test_from_a_new_study_to_burden_and_a_confusion_matrix(site, page, mitdb, da
     expect(page.get_by_role("row", name="101")).to_contain_text("No AF")
     main(["analyze", "--json", str(mitdb("101")[0]), str(mitdb("201")[0])])
     lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-    for line, row in zip(lines, export(site, "first-look", "subjects"), strict=True):
+    for line, row in zip(lines, site.table("first-look", "subjects"), strict=True):
         for name in ("af_s", "analysable_s", "burden_pct"):
             assert float(row[name]) == pytest.approx(line[name], abs=0.01)
     expect(page.get_by_role("row", name="201")).to_contain_text(f"{lines[1]['burden_pct']:.1f}%")
 
     counts, is_af = dict.fromkeys(("tp", "fp", "fn", "tn"), 0), annotated_af(data / "mitdb/201")
-    for row in export(site, "first-look", "segments"):
+    for row in site.table("first-look", "segments"):
         if row["subject"] == "201" and row["label"] != "noise":
             truth = is_af[round(360 * float(row["start_s"])) : round(360 * float(row["end_s"]))].mean() >= 0.5
             counts[{(1, 1): "tp", (1, 0): "fp", (0, 1): "fn", (0, 0): "tn"}[row["label"] == "af", truth]] += 1
     assert counts["tp"] > 15 < counts["tn"]
-    assert {name: int(export(site, "first-look", "agreement")[1][name]) for name in counts} == counts
+    assert {name: int(site.table("first-look", "agreement")[1][name]) for name in counts} == counts
     page.goto("/studies/first-look/subjects/201/agreement/")
     expect(page.locator(".chart .main-svg").first).to_be_visible()
     for name in ("tp", "tn"):
@@ -88,7 +83,7 @@ def test_a_mixed_folder_of_50_with_two_bad_ones(site, page, data, tmp_path):
     page.get_by_role("link", name="Needs attention").click()
     expect(page.locator("tbody tr")).to_have_count(2)
     expect(page.get_by_role("row", name="P48")).to_contain_text("header_only.dat")
-    assert sum(bool(row["outcome"]) for row in export(site, "mixed", "subjects")) == 48
+    assert sum(bool(row["outcome"]) for row in site.table("mixed", "subjects")) == 48
 
 
 def test_an_upload_survives_a_broken_connection_and_a_reload(site, page, tmp_path):

@@ -53,3 +53,10 @@ def test_without_a_roster_codes_are_guessed(paths, expected):
 )
 def test_a_rule_can_be_chosen(rule, code):
     assert codes(["x/a/b/c_d.edf", "x/z/y.edf"], rule=rule)[0] == code
+
+
+@pytest.mark.parametrize(
+    "path", ["in/002/ecg_001.csv", "in/12-034.csv", "in/Jane Smith.csv", "in/Müller_Ada 2.edf"]
+)
+def test_a_doubtful_path_is_left_to_a_person(path):
+    assert codes([path, "in/001.edf"], ["001", "12"]) == ["", "001"]

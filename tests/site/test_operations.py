@@ -1,6 +1,5 @@
 """What whoever runs the server relies on: compose, backups, upgrades, `doctor`, `import` and the wheel."""
 
-import csv
 import json
 import os
 import shutil
@@ -17,10 +16,6 @@ from tests.site.live import Site, eventually
 from tests.site.servers import REPOSITORY, SECRETS, compose_config, servers, serving
 
 STORED = sorted((REPOSITORY / "tests/stored").glob("*.tar"))
-
-
-def table(site, slug, name):
-    return list(csv.DictReader(site.api("GET", f"/studies/{slug}/export/{name}.csv").text.splitlines()))
 
 
 def test_compose_has_no_default_secret_and_checks_every_service():
@@ -76,7 +71,7 @@ def test_a_backup_moves_an_embedded_site_to_servers_whose_workers_share_no_folde
     embedded = Site(tmp_path / "embedded").start()
     try:
         first = embedded.finished(embedded.upload(embedded.new_study("s"), "first", *record))
-        before = table(embedded, "s", "segments")
+        before = embedded.table("s", "segments")
         embedded.run("backup", tmp_path / "site.tar")
     finally:
         embedded.stop()
@@ -91,13 +86,13 @@ def test_a_backup_moves_an_embedded_site_to_servers_whose_workers_share_no_folde
         assert "has studies already" in site.run("restore", tmp_path / "site.tar", check=False).stderr
         site.token = embedded.token
         with serving(site, homes):
-            assert table(site, "s", "segments") == before
+            assert site.table("s", "segments") == before
             # Each worker is held at its commit, so that both must have taken one.
             with site.holding("day"):
                 later = [site.upload("s", code, *record) for code in ("second", "third")]
                 eventually(lambda: site.waiting_count() == 2)
             assert {site.finished(recording)["status"] for recording in (first, *later)} == {"done"}
-            assert len({row["af_s"] for row in table(site, "s", "subjects")}) == 1
+            assert len({row["af_s"] for row in site.table("s", "subjects")}) == 1
             assert site.api("GET", "/studies/s/subjects/first/report.pdf").content.startswith(b"%PDF")
             assert "all 2 have their recorded SHA-256" in site.run("doctor").stdout
             site.run("worker", "--check")
@@ -125,7 +120,7 @@ def test_a_study_stored_by_a_release_opens_whole_from_the_installed_wheel(backup
     site.start()
     try:
         for name, rows in json.loads(backup.with_suffix(".json").read_text()).items():
-            now = table(site, "stored", name)
+            now = site.table("stored", name)
             assert [{column: row[column] for column in rows[0]} for row in now] == rows, name
         assert site.api("GET", "/studies/stored/subjects/S1/report.pdf").content.startswith(b"%PDF")
         assert requests.get(f"{site.url}/static/studies/site.css").ok

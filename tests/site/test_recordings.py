@@ -8,8 +8,13 @@ import pytest
 from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from detection.readers import Group
+from detection.timeline import Rhythm
+from studies.actions.groups import add_group
+from studies.actions.review import mark_span
 from studies.actions.subjects import edit_subject
 from studies.models import Recording, Summary
+from studies.storage import Incoming
 from tests.site.made import analysed
 
 NOON = datetime(2026, 3, 2, 11, tzinfo=UTC)
@@ -67,9 +72,10 @@ def test_beat_times_stand_in_for_a_signal_that_is_not_there(send, data):
 
 
 def test_the_same_bytes_are_kept_once_and_warn_under_another_subject(send, client, data, tmp_path):
-    renamed = shutil.copy(data / "inputs/rr_ms.txt", tmp_path / "copy.txt")
+    renamed = shutil.copy(data / "inputs/rr_ms.txt", tmp_path / "copy.csv")
     first, again, other = send("a", "rr_ms.txt"), send("a", renamed), send("b", "rr_ms.txt")
     assert again["id"] == first["id"] != other["id"]
+    assert (again["status"], len(again["files"])) == ("done", 1)
     assert any("another subject" in warning for warning in other["warnings"])
     file = Recording.objects.get(pk=other["id"]).files.get()
     assert default_storage.listdir(file.key.rpartition("/")[0])[1].count(file.sha256) == 1
@@ -188,3 +194,20 @@ def test_query_counts_do_not_grow_with_the_cohort(study, client, address, django
         analysed(study, str(code), 600, start=datetime(2099, 1, 1, tzinfo=UTC))
     with django_assert_max_num_queries(count):
         client.get(address)
+
+
+def test_a_new_sampling_rate_undoes_the_review(send, access, client, work_off):
+    recording = access.recording(send("a", "one_column.txt", sampling_rate_hz=250)["id"])
+    mark_span(access=access, recording=recording, span=(0, 60), rhythm=Rhythm.NORMAL)
+    for rate_hz, reviewed in ((250, True), (300, False)):
+        correct(client, recording.pk, "reread", sampling_rate_hz=rate_hz)
+        work_off()
+        assert bool(Summary.objects.get().reviewed_outcome) == reviewed
+
+
+def test_importing_again_does_not_undo_a_move(access, client, data):
+    group, files = Group("x", ("x.txt",)), {"x.txt": Incoming.from_path(data / "inputs/rr_ms.txt")}
+    for _ in range(2):
+        added = add_group(access=access, code="wrong", group=group, files=files, take_references=True)
+        correct(client, added.recording.pk, "move", "right")
+    assert [recording.subject.code for recording in Recording.objects.all()] == ["right"]

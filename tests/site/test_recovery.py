@@ -101,7 +101,7 @@ def test_everything_killed_during_an_upload_and_an_analysis(victim, record):
         eventually(
             lambda: any(
                 path.is_file() and path.stat().st_size > 1 << 20
-                for path in (victim.home.path / "tmp").iterdir()
+                for path in (victim.home.path / "tmp").rglob("*")
             )
         )
         kill([psutil.Process(victim.process.pid), *victim.processes()])
@@ -110,7 +110,7 @@ def test_everything_killed_during_an_upload_and_an_analysis(victim, record):
     victim.start()
     assert_done_once(victim, recording)
     assert not victim.sql("SELECT 1 FROM studies_subject WHERE code = 'cut'")
-    assert not [path for path in (victim.home.path / "tmp").iterdir() if path.is_file()]
+    assert not [path for path in (victim.home.path / "tmp").rglob("*") if path.is_file()]
 
 
 def test_the_audit_log_cannot_be_truncated(victim):

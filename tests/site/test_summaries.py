@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from detection.timeline import Timeline
 from studies.segments import af_probabilities
 from tests.site.made import analysed
 
@@ -73,7 +74,8 @@ def test_time_that_two_recordings_cover_counts_once(study, recordings):
             seconds[offset : offset + 1000],
         )
         place[:] = np.where((labels == 3) & (place >= 0), place, labels)
-    expected = [(seconds >= 0).sum(), np.isin(seconds, [0, 1]).sum(), (seconds == 1).sum()]
+    af_s = Timeline.from_edges(np.arange(2501), seconds).without_short_af(30).af_s
+    expected = [(seconds >= 0).sum(), np.isin(seconds, [0, 1]).sum(), af_s]
     days = made.subject.days.values_list("recorded_s", "analysable_s", "af_s")
     assert [summary(made).recorded_s, summary(made).analysable_s, summary(made).af_s] == expected
     assert np.sum(list(days), axis=0).tolist() == expected
@@ -100,3 +102,23 @@ def test_segments_are_stored_exactly(study):
     rows = analysis.segments.order_by("number").values_list("label", "af_s", "analysable_s", "af_probability")
     assert list(rows) == [(1, 15, 30, 0.5), (1, 30, 30, 1), (3, 0, 0, None), (0, 0, 10.5, 0)]
     np.testing.assert_array_equal(af_probabilities(analysis), [0.5, 1, np.nan, 0])
+
+
+def test_a_strip_taken_during_a_wear_stands_for_its_time(study):
+    analysed(study, "a", HOUR, start=NOON, kind="ppg")
+    found = summary(analysed(study, "a", 20, af=[(0, 20)], start=NOON + timedelta(seconds=600)))
+    assert (found.outcome, found.af_s, found.recorded_s, found.af_strip_count) == ("positive", 20, HOUR, 1)
+    analysed(study, "b", HOUR, af=[(0, 1000)], start=NOON, kind="ppg")
+    found = summary(analysed(study, "b", 20, af=[(0, 20)], start=NOON + timedelta(seconds=600)))
+    assert (found.episode_count, found.af_s, found.by_ecg) == (1, 1000, True)
+
+
+def test_af_that_only_a_pulse_wave_shows_is_not_by_ecg(study):
+    analysed(study, "a", HOUR, af=[(0, 100)], start=NOON, kind="ppg")
+    assert not summary(analysed(study, "a", 30, start=NOON + timedelta(days=1))).by_ecg
+
+
+def test_what_an_overlap_leaves_of_an_episode_is_not_one(study):
+    analysed(study, "a", 600, start=NOON)
+    found = summary(analysed(study, "a", 600, af=[(0, 60)], start=NOON + timedelta(seconds=545)))
+    assert (found.outcome, found.af_s, found.analysable_s) == ("negative", 0, 1145)
