@@ -20,7 +20,7 @@ class Act(models.TextChoices):
 class Decision(models.Model):
     """One person's word on one span, in the recording's own time, so that it outlives any analysis.
 
-    A later decision lies over an earlier one. Undoing one marks it, and nothing else about it ever changes.
+    A later decision lies over an earlier one. Undoing or sealing one marks it, and nothing else ever changes.
     """
 
     recording = models.ForeignKey(Recording, models.CASCADE, related_name="decisions")
@@ -30,6 +30,8 @@ class Decision(models.Model):
     act = models.CharField(max_length=12, choices=Act)
     # Made by a third reader, who saw both readings.
     adjudication = models.BooleanField(default=False)
+    # Whether it stood when two readers had first finished its recording, before either could learn of the other's.
+    sealed = models.BooleanField(default=False)
     rhythm = models.SmallIntegerField(choices=[(rhythm.value, rhythm.word) for rhythm in Rhythm])
     start_s = models.FloatField()
     end_s = models.FloatField()

@@ -40,10 +40,14 @@ def agreed(layers: Iterable[Timeline]) -> Timeline:
 
 
 def settled(decisions: Sequence[Decision], double: bool) -> Timeline:
-    """It depends on no analysis, so it outlives them all."""
+    """From all of a recording's decisions, undone or not. It depends on no analysis, so it outlives them all."""
+    standing = [decision for decision in decisions if decision.undone_at is None]
     if not double:
-        return layer(decisions)
-    return layer(d for d in decisions if d.adjudication).overlay(agreed(readings(decisions).values()))
+        return layer(standing)
+    if not any(decision.sealed for decision in decisions):
+        # Until both have finished, each settled item would tell the second reader what the first had said.
+        return Timeline.from_rows()
+    return layer(d for d in standing if d.adjudication).overlay(agreed(readings(standing).values()))
 
 
 def departures(mine: Timeline, other: Timeline) -> Timeline:

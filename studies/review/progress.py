@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from detection.metrics import Counts
 from detection.timeline import Rhythm, Timeline
 from studies.history import reviewed_timeline
@@ -14,20 +16,32 @@ from studies.review.sheet import Item, ItemKind
 
 def rebuild_review(subject: Subject) -> None:
     """`summarise` calls this first, with the subject locked."""
-    _settle(subject)
-    ReviewProgress.objects.filter(subject=subject).delete()
     sources = subject.recordings.order_by().values_list("source", flat=True).distinct()
     cases = [Case.load(subject, source) for source in sources]
+    for case in cases:
+        _seal(case)
+    _settle(subject, {pk: sheet.recording for case in cases for pk, sheet in case.sheets.items()})
+    ReviewProgress.objects.filter(subject=subject).delete()
     ReviewProgress.objects.bulk_create(_progress(subject, case) for case in cases if case.sheets)
 
 
-def _settle(subject: Subject) -> None:
+def _seal(case: Case) -> None:
+    """Once for each recording, mark the readings of the first two who finished."""
+    if case.read_twice:
+        decisions = Decision.objects.filter(recording__in=list(case.sheets))
+        decisions.filter(
+            reader__in=case.finished[: layers.READERS_NEEDED], adjudication=False, undone_at=None
+        ).exclude(recording__in=decisions.filter(sealed=True).values("recording")).update(sealed=True)
+
+
+def _settle(subject: Subject, loaded: dict[int, Recording]) -> None:
     by_recording: dict[int, list[Decision]] = defaultdict(list)
     for decision in Decision.objects.filter(recording__subject=subject):
         by_recording[decision.recording_id].append(decision)
-    for recording in Recording.objects.filter(pk__in=list(by_recording)):
-        standing = [decision for decision in by_recording[recording.pk] if decision.undone_at is None]
-        review = layers.settled(standing, is_read_twice(subject.study, recording.source))
+    recordings = Recording.objects.in_bulk(by_recording.keys() - loaded.keys()) | loaded
+    for pk, decisions in by_recording.items():
+        recording = recordings[pk]
+        review = layers.settled(decisions, is_read_twice(subject.study, recording.source))
         if list(review) != list(recording.review):
             recording.review = review
             recording.save(update_fields=["review"])
@@ -52,7 +66,7 @@ def _progress(subject: Subject, case: Case) -> ReviewProgress:
         reader_count=len(case.left_by_reader),
         finished_count=len(case.finished),
         disputed_count=disputed_count,
-        agreement=_agreement(case) if case.read_twice else None,
+        agreement=_agreement(case) if case.double else None,
     )
 
 
@@ -66,13 +80,25 @@ def _stake(case: Case, waiting: list[Item]) -> Stake:
     return Stake.POSSIBLE_AF if case.close_call or not waiting else Stake.ROUTINE
 
 
-def _agreement(case: Case) -> list[int]:
-    """AF or not for each item, by the first two who finished. What only one added, the other left as it was."""
-    pair = case.finished[: layers.READERS_NEEDED]
-    calls: list[list[bool]] = [[], []]
-    for sheet in case:
-        marked = [d.row for d in sheet.decisions if d.reader_id in pair and not d.adjudication]
-        for reader, own in zip(pair, calls, strict=True):
-            said = sheet.readings.get(reader, Timeline.from_rows())
-            own += [item.verdict == Rhythm.AF for item in sheet.items(said, marked)]
-    return [int(count) for count in Counts.of(*calls).cells]
+def _agreement(case: Case) -> list[int] | None:
+    """AF or not for each item, from the sealed readings, whatever their readers have done since."""
+    sealed = list(Decision.objects.filter(recording__in=list(case.sheets), sealed=True))
+    readers = list(dict.fromkeys(decision.reader_id for decision in sealed))
+    if len(readers) < layers.READERS_NEEDED:
+        return None
+    calls = []
+    for pk, sheet in case.sheets.items():
+        own = [decision for decision in sealed if decision.recording_id == pk]
+        readings, marked = layers.readings(own), [decision.row for decision in own]
+        pair = sorted(readers, key=lambda reader: reader not in readings)[: layers.READERS_NEEDED]
+        judged = [
+            sheet.items(readings.get(reader, Timeline.from_rows()), marked)
+            for reader in sorted(pair, key=readers.index)
+        ]
+        # What only one added, the other left as it was. What a later analysis added, neither read blind.
+        calls += [
+            (first.verdict == Rhythm.AF, second.verdict == Rhythm.AF)
+            for first, second in zip(*judged, strict=True)
+            if first.kind == ItemKind.ADDED or None not in (first.verdict, second.verdict)
+        ]
+    return [int(count) for count in Counts.of(*np.transpose(calls)).cells] if calls else None

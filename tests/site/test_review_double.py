@@ -121,3 +121,20 @@ def test_switching_to_single_reading_lets_one_reading_stand(owner, study, record
     assert Job.objects.get(recording=recording).pending
     summarise(recording.subject)
     assert (len(desk.stored().review), review_status(recording.subject)) == (2, "complete")
+
+
+def test_nothing_is_settled_until_both_have_finished(recording, readers):
+    Reviewer(readers[0], recording).judge(0, 1, rhythm=AF)
+    second = Reviewer(readers[1], recording).judge(0, rhythm=AF)
+    assert (len(second.stored().review), Summary.objects.get().reviewed_outcome) == (0, "")
+    assert b"0 of 2 checked" in readers[1].get("/studies/trial/subjects/S1/").content
+
+
+def test_a_change_of_mind_after_both_have_finished_leaves_kappa(recording, readers):
+    Reviewer(readers[0], recording).judge(0, rhythm=NOT_AF).judge(1, rhythm=AF)
+    second = Reviewer(readers[1], recording).judge(1, rhythm=AF).judge(0, rhythm=AF)
+    second.undo()
+    assert b"1 of 2" in readers[2].get(WORKLIST).content
+    second.judge(0, rhythm=NOT_AF)
+    assert review_status(recording.subject) == "complete"
+    assert readers[2].get(WORKLIST).context["kappa"] == 0
