@@ -4,6 +4,8 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+from django.core.files.storage import default_storage
+from django.db import transaction
 from django.utils import timezone
 
 from studies import audit
@@ -15,7 +17,9 @@ from studies.jobs.runner import Claim
 from studies.models import Recording, Subject
 from studies.models.freezes import Content, Freeze, FreezeFile
 from studies.models.jobs import PENDING
-from studies.storage import Incoming, scratch
+from studies.models.recordings import original_key
+from studies.queries.files import is_in_use
+from studies.storage import Incoming, lock_original, scratch
 from studies.summaries import lock
 
 
@@ -30,17 +34,36 @@ def run(claim: Claim) -> None:
             Content.BASELINE: f"{stem}.json",
         }
         files = {content: Incoming.from_path(folder / content, name) for content, name in names.items()}
-        with claim.finishing():
-            # An erasure that came after the snapshot has not named this freeze, so it must not come to be.
-            lock(*held)
-            if Subject.objects.filter(pk__in=[s.pk for s in held], erased_at=None).count() < len(held):
-                raise Conflict("A subject was erased or removed while this was being made. Try again.")
-            freeze.save()
-            freeze.subjects.set(held)
-            for content, file in files.items():
-                FreezeFile.objects.create(freeze=freeze, content=content, **file.keep())
-            after = {"freeze": freeze.number, "sha256": files[Content.FULL].sha256}
-            audit.record(user=freeze.created_by, study=freeze.study, action="freeze.made", after=after)
+        try:
+            _finish(claim, freeze, held, files)
+        except Conflict:
+            # They hold an erased subject's data, and no row leads to them.
+            for file in files.values():
+                _discard(file.sha256)
+            raise
+
+
+def _finish(claim: Claim, freeze: Freeze, held: list[Subject], files: dict[Content, Incoming]) -> None:
+    with claim.finishing():
+        # Storing may take minutes, during which the subjects must not be locked.
+        kept = {content: file.keep() for content, file in files.items()}
+        # An erasure that came after the snapshot has not named this freeze, so it must not come to be.
+        lock(*held)
+        if Subject.objects.filter(pk__in=[s.pk for s in held], erased_at=None).count() < len(held):
+            raise Conflict("A subject was erased or removed while this was being made. Try again.")
+        freeze.save()
+        freeze.subjects.set(held)
+        for content, fields in kept.items():
+            FreezeFile.objects.create(freeze=freeze, content=content, **fields)
+        after = {"freeze": freeze.number, "sha256": files[Content.FULL].sha256}
+        audit.record(user=freeze.created_by, study=freeze.study, action="freeze.made", after=after)
+
+
+@transaction.atomic
+def _discard(sha256: str) -> None:
+    lock_original(sha256)
+    if not is_in_use(sha256):
+        default_storage.delete(original_key(sha256))
 
 
 def _write(claim: Claim, freeze: Freeze, folder: Path) -> list[Subject]:
