@@ -10,6 +10,7 @@ MAX_UNPACKED_BYTES = 32 * GIB
 MAX_ARCHIVE_FILES = 20_000
 # The archive itself counts as one.
 MAX_ARCHIVE_DEPTH = 3
+MAX_FOLDER_DEPTH = 32
 # Signals shrink up to about twentyfold. Deflate's ceiling of 1,000 is reached only by one repeated byte.
 MAX_COMPRESSION_RATIO = 200
 # A flat recording packs as well as a bomb does, so an archive that unpacks to less is never suspected.
@@ -18,6 +19,8 @@ MAX_CHANNELS = 512
 MAX_DURATION_DAYS = 120
 MAX_DURATION_S = MAX_DURATION_DAYS * 86_400.0
 MAX_RATE_HZ = 32_000.0
+# Slower than this, a QRS complex or a pulse falls between samples.
+MIN_RATE_HZ = {"ecg": 50.0, "ppg": 10.0}
 # Of one channel, gaps included: 90 days at 1,000 Hz. A gap costs a file nothing, but takes time to analyse.
 MAX_SAMPLES = 8_000_000_000
 MAX_SEGMENT_SIGNALS = 200_000
@@ -26,6 +29,9 @@ MAX_GAPS = 1_000_000
 MAX_LINE_CHARS = 1 * MIB
 MAX_HEADER_BYTES = 4 * MIB
 MAX_ANNOTATION_BYTES = 32 * MIB
+# Five minutes of six leads take 1 MB.
+MAX_KARDIA_BYTES = 256 * MIB
+MAX_POLAR_BYTES = 64 * MIB
 # Workbooks, rosters and episode lists are held in memory whole.
 MAX_WORKBOOK_MEMORY_BYTES = 800 * MIB
 MAX_WORKBOOK_BYTES = 512 * MIB

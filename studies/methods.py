@@ -57,7 +57,7 @@ def _analysis(cohort: Cohort) -> list[str]:
     trained = sum(one.trained_on for one in cohort.compared)
     return [
         "All data were simulated." if cohort.study.simulated else "",
-        f"Recordings were analysed with afweb {version('afweb')}, using the beat finder "
+        f"Recordings were analysed with afweb {version('afweb')}, using the beat detector "
         f"{cohort.study.beat_detector} and the detector {cohort.detector} "
         f"({'; '.join([DETECTORS[cohort.detector].title, *versions])}).",
         "The detector's own output was compared, without review.",

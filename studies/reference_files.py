@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Literal, NamedTuple
 
 from detection import references as library
 from detection.errors import InputError
+from detection.readers.archives import is_archive, unpack
 from studies import storage
 from studies.access import Access
 from studies.errors import Refused
@@ -70,6 +72,21 @@ class Directory:
         """The subject, and the start of the file's name that gives them away, as S01 does in S01-patch."""
         ends = [len(stem), *(gap.start() for gap in reversed(list(re.finditer(r"[\W_]", stem))))]
         return next(((code, stem[:end]) for end in ends if end and (code := self.find(stem[:end]))), None)
+
+
+@contextmanager
+def unpacked(files: Sequence[Incoming]) -> Iterator[list[Incoming]]:
+    """With each archive's files in its place, so that every subject keeps only their own."""
+    with storage.scratch() as folder:
+        found = []
+        for number, file in enumerate(files):
+            named = folder / f"packed-{number}" / file.name
+            named.parent.mkdir()
+            named.symlink_to(file.path.resolve())
+            found += (
+                map(Incoming.from_path, unpack(named, folder / str(number))) if is_archive(named) else [file]
+            )
+        yield found
 
 
 def for_subject(access: Access, code: str, files: Sequence[Incoming], read_as: ReadAs) -> Sorted:

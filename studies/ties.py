@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import PurePosixPath
 
 from django.db.models import QuerySet
 
-from studies.models import Recording, Source, Status, Subject
+from detection import references as library
+from studies.models import Recording, Source, Status, Study, Subject
 from studies.models.references import Kind, Reference, State
+
+# Stands for a subject's recordings that are yet to come. No row has this id.
+_FUTURE = 0
 
 
 def device_recordings(subject: Subject) -> QuerySet[Recording]:
@@ -48,9 +53,13 @@ def settle(subject: Subject, recordings: Sequence[Recording]) -> list[Reference]
     for reference in unsure:
         if reference.name_is_hint:
             reference.recording_id = _guess(reference, recordings, firm)
-    standing = {_scope(r): r for r in sorted(references, key=lambda r: r.pending)}
+    ranked = sorted(references, key=lambda r: r.pending)
+    standing = {
+        *{r.recording_id or r.recording_name.casefold(): r for r in ranked if not r.subject_wide}.values(),
+        *_standing_wide([r for r in ranked if r.subject_wide], subject, recordings),
+    }
     for reference, earlier in zip(references, before, strict=True):
-        if standing[_scope(reference)] is not reference:
+        if reference not in standing:
             reference.state = State.REPLACED
         if _tie(reference) != earlier:
             reference.save(update_fields=["recording", "name_is_hint", "state"])
@@ -61,8 +70,38 @@ def _tie(reference: Reference) -> tuple[object, ...]:
     return reference.recording_id, reference.name_is_hint, reference.state
 
 
-def _scope(reference: Reference) -> int | str | None:
-    return None if reference.subject_wide else reference.recording_id or reference.recording_name.casefold()
+def placement_of(recording: Recording, study: Study) -> library.Placement:
+    return library.Placement(recording.duration_s or 0.0, recording.rate_hz, recording.started_at, study.zone)
+
+
+def _standing_wide(
+    ranked: Sequence[Reference], subject: Subject, recordings: Sequence[Recording]
+) -> list[Reference]:
+    """One gives way only to a higher one of its sort, with times or without, that leaves it no recording."""
+    if len(ranked) < 2:
+        return list(ranked)
+    standing: dict[Reference, tuple[bool, set[int]]] = {}
+    for reference in reversed(ranked):
+        timed, reach = _scope(reference, subject.study, recordings)
+        # An earlier upload ranks higher only when a person has chosen it, and must then hold wherever it reaches.
+        outdone = any(
+            timed == rival_timed and reach & theirs and (reach <= theirs or rival.pk < reference.pk)
+            for rival, (rival_timed, theirs) in standing.items()
+        )
+        if not outdone:
+            standing[reference] = timed, reach
+    return list(standing)
+
+
+def _scope(reference: Reference, study: Study, recordings: Sequence[Recording]) -> tuple[bool, set[int]]:
+    """Whether a subject-wide reference gives times, and the recordings that it reaches."""
+    content = library.Reference.from_json(reference.content)
+    timed = "segments" in content.supports
+    if not content.uses_clock_times:
+        return timed, {_FUTURE, *(recording.pk for recording in recordings)}
+    dated = [r for r in recordings if r.started_at and r.duration_s is not None]
+    reached = content.reaches([placement_of(recording, study) for recording in dated])
+    return timed, {recording.pk for recording in compress(dated, reached)}
 
 
 def _guess(reference: Reference, recordings: Sequence[Recording], firm: dict[int, Reference]) -> int | None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -20,6 +21,7 @@ from studies.models.references import ClockCorrection, Kind, Reference
 from studies.models.reviews import ReviewStatus
 from studies.queries.reviews import review_status
 from studies.reading import load_beats
+from studies.ties import placement_of
 
 
 def rules_of(study: Study) -> Rules:
@@ -107,7 +109,7 @@ class Truth:
         if self.content:
             return self.content.beat_times_s(self.placement)
         keys = [(patch.analysis.recording.beats_key, at_s) for patch, at_s in self.patches]
-        series = [load_beats(key).times_s + at_s for key, at_s in keys if key]
+        series = [load_beats(key, evidence=False).times_s + at_s for key, at_s in keys if key]
         return self.placement.corrected(np.unique(np.concatenate([np.empty(0), *series])))
 
 
@@ -146,10 +148,7 @@ class Truths:
         }
 
     def _truth(self, kind: str, recording: Recording, **source: Any) -> Truth:
-        place = Placement(
-            recording.duration_s or 0.0, recording.rate_hz, recording.started_at, self._study.zone
-        )
-        truth = Truth(kind, recording, place, **source)
+        truth = Truth(kind, recording, placement_of(recording, self._study), **source)
         correction = self._corrections.get((recording.pk, truth.basis))
         return truth.corrected(correction.offset_s, correction.drift_ppm) if correction else truth
 
@@ -171,8 +170,14 @@ class Truths:
             for recording in targets
         ]
         try:
+            own = _reached(content, truths)
+            if len(own) < len(truths) and not content.gives_wear:
+                doubts.append(
+                    f"It is not applied to {len(truths) - len(own)} of the subject's {len(truths)} recordings, "
+                    'from a wear that none of its rows reach. If it covers them too, add "wear" rows.'
+                )
             # What cannot be laid at all is no option, not even for correcting its clock.
-            for truth in truths:
+            for truth in own:
                 self.options[truth.recording.pk].append(truth.laid())
             reference.warnings = [*content.check([truth.placement for truth in truths]), *doubts]
         except InputError as error:
@@ -189,6 +194,14 @@ class Truths:
             f"It belongs to one recording, and the name {reference.recording_name} does not single one out. "
             "Choose the recording, or upload one of that name."
         )
+
+
+def _reached(content: library.Reference, truths: list[Truth]) -> list[Truth]:
+    """Less those of other wears. Where it misses them all they stay, so that its clock can be corrected."""
+    if content.gives_wear and "segments" in content.supports:
+        # Its timeline says what it covers.
+        return truths
+    return list(compress(truths, content.reaches([truth.placement for truth in truths]))) or truths
 
 
 def _patches(subject: Subject) -> list[Patch]:

@@ -25,7 +25,6 @@ from detection.metrics.planning import (
     YieldDay,
     cumulative_yield,
     screening,
-    strategy_yields,
 )
 from detection.metrics.tally import DEVICE_CLASSES, REFERENCE_CLASSES, Tally
 
@@ -68,6 +67,5 @@ __all__ = [
     "screening",
     "segment_labels",
     "segment_runs",
-    "strategy_yields",
     "wilcoxon",
 ]

@@ -21,7 +21,6 @@ class Screening(NamedTuple):
     # These two count from the start of wear.
     wear_s: float
     first_af_s: float | None
-    longest_af_s: float
     found: dict[str, bool]
 
 
@@ -37,7 +36,7 @@ class YieldDay(NamedTuple):
 def screening(timeline: Timeline, min_episode_s: float = MIN_EPISODE_S) -> Screening:
     """From all of a subject's recordings on one axis. Its AF is taken to obey the episode rule already."""
     if not len(timeline):
-        return Screening(0.0, None, 0.0, dict.fromkeys(STRATEGIES, False))
+        return Screening(0.0, None, dict.fromkeys(STRATEGIES, False))
     worn = timeline.shift(-timeline.start_s[0])
     episodes = worn.episodes()
     # A strip's AF may be shorter than an episode, so only what a window cuts off must reach the minimum.
@@ -49,7 +48,6 @@ def screening(timeline: Timeline, min_episode_s: float = MIN_EPISODE_S) -> Scree
     return Screening(
         wear_s=float(worn.end_s[-1]),
         first_af_s=episodes[0].start_s if episodes else None,
-        longest_af_s=max((episode.af_s for episode in episodes), default=0.0),
         found=found | {"twice_daily": _found_by_checks(worn)},
     )
 
@@ -74,9 +72,3 @@ def cumulative_yield(screenings: Sequence[Screening]) -> list[YieldDay]:
         found = int((first_af_s < day * DAY_S).sum())
         days.append(YieldDay(day, int((wear_days >= day).sum()), found, proportion(found, len(screenings))))
     return days
-
-
-def strategy_yields(screenings: Sequence[Screening]) -> dict[str, Estimate]:
-    return {
-        name: proportion(sum(one.found[name] for one in screenings), len(screenings)) for name in STRATEGIES
-    }

@@ -8,7 +8,7 @@ import numpy as np
 
 from detection.arrays import Floats, Ints
 from detection.metrics.counts import Counts
-from detection.timeline import Rhythm, burden_pct
+from detection.timeline import Rhythm, burden_pct, enough_analysable
 
 # The rows and columns of every matrix. Up to `flutter`, the index is the `Rhythm`.
 # The `flutter` row is filled only where the study leaves flutter out.
@@ -126,7 +126,7 @@ class Tally:
         """The device's outcome, from only the time that the reference covers."""
         if self.device_positive:
             return "positive"
-        enough = self.compared_s > 0 and self.compared_s >= min_analysable_share * self.covered_s
+        enough = enough_analysable(self.compared_s, self.covered_s, min_analysable_share)
         return "negative" if enough else "inconclusive"
 
     def subject_cell(self, min_analysable_share: float = MIN_ANALYSABLE_SHARE) -> str:

@@ -21,7 +21,6 @@ from detection.tables.workbook import is_workbook
 _ZIP, _EMPTY_ZIP, _GZIP = b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b\x08"
 _DOCUMENT_SUFFIXES = (".docx", ".pptx", ".odt", ".odp", ".pages", ".numbers", ".xlsx", ".npz")
 COPY_BYTES = 1 << 20
-MAX_FOLDER_DEPTH = 32
 # Room for every allowed file with a long name. `zipfile` holds the whole directory in memory.
 MAX_DIRECTORY_BYTES = 16 << 20
 _DAMAGED = "This archive is damaged or incomplete. Copy or zip it again."
@@ -155,9 +154,9 @@ def _safe_parts(entry: zipfile.ZipInfo) -> list[str]:
     parts = [part for part in name.split("/") if part not in ("", ".")]
     if ".." in parts or re.match(r"/.|[A-Za-z]:", name):
         raise InputError("A path in this zip points outside its folder, which is not allowed. Zip it again.")
-    if len(parts) > MAX_FOLDER_DEPTH:
+    if len(parts) > limits.MAX_FOLDER_DEPTH:
         raise InputError(
-            f"Folders in this zip are nested too deeply: the limit is {MAX_FOLDER_DEPTH} levels."
+            f"Folders in this zip are nested too deeply: the limit is {limits.MAX_FOLDER_DEPTH} levels."
         )
     return parts
 

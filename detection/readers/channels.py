@@ -16,8 +16,6 @@ from detection.tables.layout import layout_key
 
 PREVIEW_VALUES = 2500
 MAX_PREVIEWS = 16
-# Slower than this, a QRS complex or a pulse falls between samples.
-MIN_RATE_HZ = {"ecg": 40.0, "ppg": 10.0}
 # A standard ECG has at most 18 leads; a mapping vest's hundreds add nothing to the rhythm.
 MAX_LEADS = 18
 SHAPE_PROBES, SHAPE_PROBE_S = 5, 20.0
@@ -100,10 +98,10 @@ def to_recording(file: SignalFile, options: ReadOptions | Kind) -> Recording:
     rate_hz = max(file.signals[i].rate_hz for i in chosen)
     limits.check_rate(rate_hz)
     limits.check_samples(file.duration_s * rate_hz)
-    if rate_hz < MIN_RATE_HZ[kind]:
+    if rate_hz < limits.MIN_RATE_HZ[kind]:
         raise InputError(
             f"A sampling rate of {rate_hz:.3g} Hz is too slow to show beats: {kind.upper()} needs at least "
-            f"{MIN_RATE_HZ[kind]:g} Hz. Check the rate and the unit of time. If the file holds heart rate, "
+            f"{limits.MIN_RATE_HZ[kind]:g} Hz. Check the rate and the unit of time. If the file holds heart rate, "
             "which cannot show AF, export the raw waveform or RR intervals instead."
         )
     chosen = [i for i in chosen if file.signals[i].rate_hz == rate_hz][:MAX_LEADS]
@@ -142,7 +140,7 @@ def choose(file: SignalFile, options: ReadOptions) -> tuple[Kind, list[int], lis
             return kind, found, []
     if not options.channel:
         pool = [i for i in pool if measures[i] == "unknown"]
-        pool = [i for i in pool if file.signals[i].rate_hz >= MIN_RATE_HZ["ppg"]] or pool[:1]
+        pool = [i for i in pool if file.signals[i].rate_hz >= limits.MIN_RATE_HZ["ppg"]] or pool[:1]
     if not pool:
         raise nothing_usable(file.signals)
     if file.voltages_are_ecg and not options.channel and len(pool) > 1:
@@ -165,7 +163,7 @@ def _by_shape(file: SignalFile, pool: list[int], named: bool) -> tuple[Kind, lis
     shape = looks_like(np.concatenate(traces), signal.rate_hz)
     if shape == "ecg":
         return "ecg", pool, []
-    if shape is None and len(file.signals) > 1 and not named and signal.rate_hz >= MIN_RATE_HZ["ppg"]:
+    if shape is None and len(file.signals) > 1 and not named and signal.rate_hz >= limits.MIN_RATE_HZ["ppg"]:
         raise _which_channel(file, pool)
     if shape == "ppg":
         return "ppg", pool, ["The channel is not named as ECG or PPG. By its shape, it was read as PPG."]

@@ -15,8 +15,6 @@ from detection.readers.storage import missing
 from detection.recording import ReadOptions, Recording
 from detection.tables.moments import moment
 
-# Five minutes of six leads take 1 MB.
-MAX_BYTES = 256 * limits.MIB
 MAX_BLOCKS = 1000
 FIRST_BLOCK = 12
 INT16_SAMPLES = 1
@@ -24,7 +22,7 @@ _LEADS = {b"ecg ": "I", b"ecg2": "II", b"ecg3": "III", b"ecg4": "aVR", b"ecg5": 
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    limits.check_size(path.stat().st_size, MAX_BYTES, "This Kardia file")
+    limits.check_size(path.stat().st_size, limits.MAX_KARDIA_BYTES, "This Kardia file")
     blocks, warnings = _blocks(memoryview(path.read_bytes()))
     leads = {name: blocks[key] for key, name in _LEADS.items() if len(blocks.get(key, b"")) > 1}
     if len(blocks.get(b"fmt ", b"")) < 5 or not leads:

@@ -1,8 +1,9 @@
 """What a channel's name says that it measures."""
 
 import re
-import unicodedata
 from typing import Literal
+
+from detection.tables.text import plain
 
 Measure = Literal["ecg", "ppg", "heart rate", "rr", "other", "unknown"]
 
@@ -42,8 +43,7 @@ _OTHER_UNITS = {"g", "mg", "m/s2", "m/s^2", "mmhg", "%", "degc", "°c", "ohm", "
 
 def words(text: str) -> str:
     """Lower-case words with no accents or signs: `ECG_Lead2 [µV]` gives `ecg lead 2 uv`."""
-    text = unicodedata.normalize("NFKD", text[:200]).casefold().replace("μ", "u")
-    text = "".join(char for char in text if not unicodedata.combining(char))
+    text = plain(text[:200]).replace("μ", "u")
     return " ".join(re.findall(r"[^\W\d_]+|\d+", text))
 
 

@@ -16,13 +16,12 @@ from detection.tables.text import Text
 
 # Any other `Interval` is the seconds over which heart rate was averaged.
 BEAT_BY_BEAT = "238"
-MAX_BYTES = 64 * limits.MIB
 # `Length` is the watch's timer, which runs on a little after the last beat.
 MIN_SHARE_OF_LENGTH = 0.9
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    limits.check_size(path.stat().st_size, MAX_BYTES, "This Polar file")
+    limits.check_size(path.stat().st_size, limits.MAX_POLAR_BYTES, "This Polar file")
     with Text(path) as source:
         text = "".join(source.blocks()).lower()
     settings = dict(re.findall(r"^(\w+)=(\S*)", text[:10_000], re.MULTILINE))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from detection.errors import InputError
-from detection.references.rhythms import meaning_of, plain
+from detection.references.rhythms import meaning_of
 from detection.tables import Column, Row, Table
 from detection.tables.numerals import is_blank
+from detection.tables.text import plain
 
 _START = "(start|starts|begin|beginning|onset|from|beginn|debut|inicio)"
 _END = "(end|ends|stop|offset|finish|termination|to|until|ende|fin)"

@@ -22,6 +22,8 @@ WEAR = "wear"
 _LAYERS = (Rhythm.NORMAL, Rhythm.OTHER, Rhythm.FLUTTER, Rhythm.AF, Rhythm.NOISE)
 # Two devices are never started and stopped together. A larger mismatch is worth a look.
 _SLACK_S = 300.0
+# Recordings belong to one wear across a break of up to a long weekend.
+_MAX_BREAK_S = 3 * 86_400.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,30 @@ class Reference:
     @property
     def uses_clock_times(self) -> bool:
         return self.axis in ("local", "utc") or self.origin is not None
+
+    @property
+    def gives_wear(self) -> bool:
+        return any(span.meaning == WEAR for span in self.spans)
+
+    def reaches(self, placements: Sequence[Placement]) -> list[bool]:
+        """Which of a subject's dated recordings its clock times speak for.
+
+        Those that its wear rows touch. With none, each whole wear that a row touches, AF-free days included.
+        """
+        if not (self.uses_clock_times and self.spans):
+            return [True] * len(placements)
+        wear = np.array([span.meaning == WEAR for span in self.spans])
+        touched = []
+        for placement in placements:
+            starts_s, ends_s = self._locate(placement)[wear if wear.any() else ~wear].T
+            if not wear.any():
+                ends_s = np.where(np.isfinite(ends_s), ends_s, starts_s + _MAX_BREAK_S)
+            touched.append(bool(np.any((starts_s < placement.duration_s) & (ends_s >= 0))))
+        if wear.any():
+            return touched
+        wears = _wears(placements)
+        reached = {number for number, hit in zip(wears, touched, strict=True) if hit}
+        return [number in reached for number in wears]
 
     def timeline(self, placement: Placement, clip: bool = True) -> Timeline:
         """Empty for a reference that gives no times. Unclipped, it keeps what lies beyond the recording."""
@@ -120,8 +146,7 @@ class Reference:
 
     def _early_end(self, placement: Placement) -> list[str]:
         beats_s = self.beat_times_s(placement)
-        is_open = all(span.meaning != WEAR for span in self.spans)
-        if is_open and len(beats_s) and beats_s[-1] < placement.duration_s - _SLACK_S:
+        if not self.gives_wear and len(beats_s) and beats_s[-1] < placement.duration_s - _SLACK_S:
             return [
                 f"The annotated beats end {_words(placement.duration_s - beats_s[-1])} before the recording, "
                 "yet the last rhythm is taken to go on. Upload the annotations with their .hea to end it there."
@@ -153,6 +178,17 @@ def pack_beats(samples: Ints) -> str:
     """Two weeks hold over a million beats, too many for a JSON list."""
     steps = np.diff(samples, prepend=0).astype("<i8")
     return base64.b64encode(zlib.compress(steps.tobytes(), 3)).decode() if len(samples) else ""
+
+
+def _wears(placements: Sequence[Placement]) -> list[int]:
+    """For each recording, the number of the wear that it is part of."""
+    starts_s = [placement.start.timestamp() if placement.start else 0.0 for placement in placements]
+    numbers, number, end_s = [0] * len(placements), 0, -np.inf
+    for index in np.argsort(starts_s):
+        number += starts_s[index] > end_s + _MAX_BREAK_S
+        numbers[index] = number
+        end_s = max(end_s, starts_s[index] + placements[index].duration_s)
+    return numbers
 
 
 def _missed(span: Span, times_s: Floats, placement: Placement) -> str:

@@ -1,7 +1,8 @@
 """The words that vendors and databases use for rhythms. A word that is not here is never guessed at."""
 
 import re
-import unicodedata
+
+from detection.tables.text import plain
 
 _SPELLINGS = {
     "af": """af, a, afib, atrial fibrillation, atrial fib, fibrillation, paf, paroxysmal af, persistent af,
@@ -42,11 +43,6 @@ _ANSWERS = {
 }
 # Rows that do not say which of the two they were.
 _MIXED = re.compile(r"(af|afib|atrialfib(rillation)?)(or|and)?(afl|(a|atrial)?flutter|at)|ataf")
-
-
-def plain(text: str) -> str:
-    """In lower case, with no accents."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 def _key(text: str) -> str:

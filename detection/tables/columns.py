@@ -31,16 +31,6 @@ class Column:
     # The table's key for a question about it.
     layout: str = ""
 
-    def __add__(self, other: "Column") -> "Column":
-        """One below the other, so that two columns of dates settle day and month together."""
-        cells, rows = self.cells + other.cells, self.row_numbers + other.row_numbers
-        return Column(f"{self.name} or {other.name}", cells, rows, self.layout)
-
-    def beside(self, other: "Column") -> "Column":
-        """Each cell joined to its neighbour, for a date and a time in separate columns."""
-        cells = tuple(f"{a} {b}".strip() for a, b in zip(self.cells, other.cells, strict=True))
-        return Column(f"{self.name} and {other.name}", cells, self.row_numbers, self.layout)
-
 
 def _each(
     column: Column, parse: Callable[[str], T | None], wanted: str, problems: Problems | None

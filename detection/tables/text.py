@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import unicodedata
 from collections.abc import Generator
 from pathlib import Path
 from typing import IO
@@ -103,3 +104,8 @@ class Text:
                 yield block
         if rest:
             yield rest
+
+
+def plain(text: str) -> str:
+    """In lower case, with no accents."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if not unicodedata.combining(c))

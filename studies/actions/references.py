@@ -14,7 +14,7 @@ from studies.jobs.queue import enqueue
 from studies.models import Lane, Recording, Subject
 from studies.models.jobs import PENDING
 from studies.models.references import Kind, Reference, ReferenceFile, State
-from studies.reference_files import ReadAs, Share, for_cohort, for_subject
+from studies.reference_files import ReadAs, Share, for_cohort, for_subject, unpacked
 from studies.storage import Incoming
 from studies.summaries import lock, summarise
 from studies.ties import called, device_recordings
@@ -46,24 +46,29 @@ def add_references(
     One subject's reference that cannot be laid onto their recordings is refused, unless `keep_if_missed`.
     A cohort's is kept with its problem, so that one subject does not hold up the rest.
     """
-    _check(files)
-    read_as = ReadAs(date_order, labels_hold_throughout)
-    found = for_subject(access, code, files, read_as) if code else for_cohort(access, files, read_as, enrol)
-    subjects = _subjects(access, {share.code for share in found.shares}, None if code else found.skipped)
-    shares = [share for share in found.shares if share.code in subjects]
-    if recording and len(shares) > 1:
-        raise Refused("These files hold several references, so they cannot all be for one recording.")
-    lock(*subjects.values())
-    drafts = [_draft(subjects[share.code], share, recording) for share in shares]
-    references = _unless_held(drafts, shares)
-    new = [
-        (draft, share) for draft, share, kept in zip(drafts, shares, references, strict=True) if kept is draft
-    ]
-    Reference.objects.bulk_create((draft for draft, _ in new), batch_size=200)
-    _compare(access, {draft.subject for draft, _ in new})
-    if code and not keep_if_missed:
-        _refuse_misfits([draft for draft, _ in new])
-    _keep_files(access, new)
+    with unpacked(files) as files:
+        _check(files)
+        read_as = ReadAs(date_order, labels_hold_throughout)
+        found = (
+            for_subject(access, code, files, read_as) if code else for_cohort(access, files, read_as, enrol)
+        )
+        subjects = _subjects(access, {share.code for share in found.shares}, None if code else found.skipped)
+        shares = [share for share in found.shares if share.code in subjects]
+        if recording and len(shares) > 1:
+            raise Refused("These files hold several references, so they cannot all be for one recording.")
+        lock(*subjects.values())
+        drafts = [_draft(subjects[share.code], share, recording) for share in shares]
+        references = _unless_held(drafts, shares)
+        new = [
+            (draft, share)
+            for draft, share, kept in zip(drafts, shares, references, strict=True)
+            if kept is draft
+        ]
+        Reference.objects.bulk_create((draft for draft, _ in new), batch_size=200)
+        _compare(access, {draft.subject for draft, _ in new})
+        if code and not keep_if_missed:
+            _refuse_misfits([draft for draft, _ in new])
+        _keep_files(access, new)
     stored = Reference.objects.filter(pk__in=[reference.pk for reference in references])
     return Added(list(stored.select_related("subject").defer("content")), found.skipped)
 

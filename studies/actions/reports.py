@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -13,8 +12,8 @@ from studies.errors import Conflict, Refused
 from studies.jobs.queue import enqueue, requeue
 from studies.models import Job, Lane, Study, Subject
 from studies.models.reports import MAX_CONCLUSION_LENGTH, ReportBatch, SignOff
-from studies.models.reviews import ReviewStatus
-from studies.queries.reviews import review_status
+from studies.queries.report_zip import Readiness, zip_readiness, zip_scope
+from studies.queries.reports import edition, obstacle
 from studies.reports import archive, pdf
 from studies.reports.basis import Basis
 from studies.reports.details import details
@@ -23,29 +22,8 @@ from studies.roles import Can
 from studies.storage import Incoming, scratch
 from studies.summaries import lock
 
-# This many PDFs are made while the zip downloads. More are left to a worker.
-MAX_UNPREPARED = 10
 # Behind uploads, whose results people are waiting for.
 BATCH_PRIORITY = -1
-
-
-def edition(basis: Basis, latest: SignOff | None) -> str:
-    """Names the report as a clinician sees it: its data, and the signature that theirs would follow."""
-    return f"{basis.fingerprint}-{latest.pk if latest else 0}"
-
-
-def obstacle(basis: Basis) -> str:
-    """Why the report cannot be signed now, or empty."""
-    if basis.pending:
-        return "A recording is still being analysed. Sign when it has finished."
-    if not basis.own.parts:
-        return "There is no analysed recording, so there is nothing to sign."
-    if basis.study.double_reading and review_status(basis.subject) != ReviewStatus.COMPLETE:
-        # A conclusion would also tell the second reader what the first had found.
-        return (
-            "This study asks for two readers. Sign when both have finished and any disagreement is settled."
-        )
-    return ""
 
 
 @transaction.atomic
@@ -117,35 +95,10 @@ def open_pdf(*, access: Access, subject: Subject, sign_off: SignOff | None = Non
     return found
 
 
-class Readiness(NamedTuple):
-    """How many of the PDFs for a member's zip are made."""
-
-    prepared_count: int
-    total_count: int
-    job: Job | None
-
-    @property
-    def ready(self) -> bool:
-        return self.total_count - self.prepared_count <= MAX_UNPREPARED
-
-
-def _view_of(access: Access) -> tuple[Study, str, bool]:
-    return access.study, access.membership.site, access.can[Can.SEE_REFERENCE]
-
-
-def zip_readiness(access: Access) -> Readiness:
-    study, site, with_reference = _view_of(access)
-    total = archive.reported(study, site).count()
-    jobs = Job.objects.filter(
-        report_batch__study=study, report_batch__site=site, report_batch__with_reference=with_reference
-    )
-    return Readiness(total - archive.unprepared(*_view_of(access)).count(), total, jobs.first())
-
-
 @transaction.atomic
 def prepare_zip(*, access: Access) -> Readiness:
     """Have a worker make the missing PDFs, unless they are few or one is at it already."""
-    study, site, with_reference = _view_of(access)
+    study, site, with_reference = zip_scope(access)
     # So that two people who ask at once share one job.
     Study.objects.select_for_update(no_key=True).get(pk=study.pk)
     state = zip_readiness(access)
@@ -162,4 +115,4 @@ def prepare_zip(*, access: Access) -> Readiness:
 def open_zip(*, access: Access) -> Iterator[bytes]:
     after = {"site": access.membership.site}
     audit.record(user=access.user, study=access.study, action="report.zip_downloaded", after=after)
-    return archive.zipped_reports(*_view_of(access))
+    return archive.zipped_reports(*zip_scope(access))

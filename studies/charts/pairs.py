@@ -6,11 +6,11 @@ import numpy as np
 
 from detection.arrays import Floats
 from detection.timeline import Timeline
+from studies.charts.axis import Axis, coarse
 from studies.charts.base import ACCENT, INK, Figure, axis, figure
+from studies.charts.places import Places
 from studies.charts.timeline import Row, timeline_figure
 from studies.history import History
-from studies.reports.axis import Axis, coarse
-from studies.reports.places import Places
 
 # Short enough to tell one beat from the next.
 BEATS_WINDOW_S = 40.0

@@ -23,8 +23,8 @@ BASELINE_S = 1.5
 COLUMNS_PER_MM = 6
 
 
-class Trace(NamedTuple):
-    """One lead. Times count from the recording's start."""
+class Lead(NamedTuple):
+    """Times count from the recording's start."""
 
     times_s: Floats
     # NaN where a sample is missing.
@@ -43,26 +43,26 @@ def without_baseline(times_s: Floats, values: Floats) -> Floats:
     return values - np.interp(times_s, centres_s, medians) if medians else values
 
 
-def strip_svg(trace: Trace, start_s: float, beats_s: Floats, rhythm: Timeline) -> tuple[str, float | None]:
+def strip_svg(lead: Lead, start_s: float, beats_s: Floats, rhythm: Timeline) -> tuple[str, float | None]:
     """The picture, and its gain in mm/mV if the signal is calibrated."""
-    shown = (trace.times_s >= start_s) & (trace.times_s <= start_s + SHOWN_S)
-    times_s, values = trace.times_s[shown], trace.values[shown]
+    shown = (lead.times_s >= start_s) & (lead.times_s <= start_s + SHOWN_S)
+    times_s, values = lead.times_s[shown], lead.values[shown]
     low, high = _extent(values, 0.0)
-    gain = _gain(high - low) if trace.calibrated else 0.8 * PAPER_MM / (high - low)
+    gain = _gain(high - low) if lead.calibrated else 0.8 * PAPER_MM / (high - low)
     middle_mm = PAPER_TOP_MM + PAPER_MM / 2
     y_mm = np.clip(middle_mm - (values - (low + high) / 2) * gain, PAPER_TOP_MM, PAPER_TOP_MM + PAPER_MM)
     shapes = [
         _paper(),
-        _calibration(gain) if trace.calibrated else "",
+        _calibration(gain) if lead.calibrated else "",
         _line(MARGIN_MM + (times_s - start_s) * SPEED_MM_S, y_mm, 0.24),
         _intervals(beats_s[(beats_s >= start_s) & (beats_s <= start_s + SHOWN_S)] - start_s),
-        _context(trace, start_s, rhythm),
+        _context(lead, start_s, rhythm),
     ]
     svg = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH_MM} {HEIGHT_MM}" font-size="2.4" '
         f'font-family="FiraGO, system-ui, sans-serif">{"".join(shapes)}</svg>'
     )
-    return svg, gain if trace.calibrated else None
+    return svg, gain if lead.calibrated else None
 
 
 def _extent(values: Floats, spared_pct: float) -> tuple[float, float]:
@@ -121,16 +121,16 @@ def _intervals(beats_s: Floats) -> str:
     return f'<path d="{ticks}" stroke="{MUTED}" stroke-width=".2"/><g text-anchor="middle" fill="{MUTED}">{numbers}</g>'
 
 
-def _context(trace: Trace, start_s: float, rhythm: Timeline) -> str:
-    """The whole trace, with a frame around the part on the paper and a bar under AF and unreadable time."""
-    first_s, last_s = float(trace.times_s[0]), float(trace.times_s[-1])
+def _context(lead: Lead, start_s: float, rhythm: Timeline) -> str:
+    """The whole lead, with a frame around the part on the paper and a bar under AF and unreadable time."""
+    first_s, last_s = float(lead.times_s[0]), float(lead.times_s[-1])
     speed_mm_s = WIDTH_MM / max(last_s - first_s, SHOWN_S)
-    low, high = _extent(trace.values, 0.1)
-    y_mm = CONTEXT_TOP_MM + CONTEXT_MM * np.clip((high - trace.values) / (high - low), 0, 1)
+    low, high = _extent(lead.values, 0.1)
+    y_mm = CONTEXT_TOP_MM + CONTEXT_MM * np.clip((high - lead.values) / (high - low), 0, 1)
     shapes = [
         f'<rect x="{(start_s - first_s) * speed_mm_s:.2f}" y="{CONTEXT_TOP_MM - 0.5}" height="{CONTEXT_MM + 1}" '
         f'width="{SHOWN_S * speed_mm_s:.2f}" fill="#e6f1f6" stroke="{MUTED}" stroke-width=".15"/>',
-        _line((trace.times_s - first_s) * speed_mm_s, y_mm, 0.12),
+        _line((lead.times_s - first_s) * speed_mm_s, y_mm, 0.12),
     ]
     for from_s, to_s, label in rhythm.clip(first_s, last_s).only(Rhythm.AF, Rhythm.FLUTTER, Rhythm.NOISE):
         dashes = {Rhythm.AF: "none", Rhythm.FLUTTER: "3 .5"}.get(label, ".6 .6")

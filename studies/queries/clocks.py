@@ -50,7 +50,7 @@ class Clocks:
     @cached_property
     def device_beats_s(self) -> Floats:
         key = self.truth.recording.beats_key
-        return load_beats(key).times_s if key else np.empty(0)
+        return load_beats(key, evidence=False).times_s if key else np.empty(0)
 
     @cached_property
     def reference_beats_s(self) -> Floats:

@@ -34,7 +34,12 @@ class Finding(NamedTuple):
     trained_on: bool
     strips_only: bool
     by_ecg: bool
-    screening: Screening
+    # None when their recordings cannot be put on one clock.
+    screening: Screening | None
+
+    @property
+    def first_af_s(self) -> float | None:
+        return self.screening.first_af_s if self.screening else None
 
     @property
     def burden_pct(self) -> float | None:
@@ -72,12 +77,12 @@ class Overview:
             *Finding._fields[3:10],
             "strip_count",
             "recording_count",
-            "kinds",
+            "by_ecg",
             "screening",
         )
         findings = [
-            Finding._make([*sums, strips == recordings, "ecg" in kinds, Screening(**screening)])
-            for *sums, strips, recordings, kinds, screening in rows
+            Finding._make([*sums, strips == recordings, by_ecg, screening and Screening(**screening)])
+            for *sums, strips, recordings, by_ecg, screening in rows
         ]
         return cls(detector, findings)
 
@@ -116,11 +121,22 @@ class Overview:
             for limit_s in DURATION_THRESHOLDS_S
         }
 
+    @cached_property
+    def timed(self) -> "Overview":
+        """Those whose wear has a time axis, on which less of it can be replayed."""
+        return Overview(self.detector, self.where(lambda one: one.screening))
+
+    @property
+    def untimed(self) -> Findings:
+        return self.where(lambda one: not one.screening)
+
     def by_strategy(self) -> dict[str, Findings]:
-        return {name: [one for one in self.analysed if one.screening.found[name]] for name in STRATEGIES}
+        return {
+            name: [f for f in self.analysed if f.screening and f.screening.found[name]] for name in STRATEGIES
+        }
 
     def by_day(self) -> list[YieldDay]:
-        return cumulative_yield([one.screening for one in self.analysed])
+        return cumulative_yield([one.screening for one in self.analysed if one.screening])
 
     def wear(self) -> dict[str, Spread]:
         return {

@@ -5,7 +5,11 @@ from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Subquer
 from studies.access import Access
 from studies.models import Recording, Source, Subject
 from studies.models.reports import ReportState, SignOff
+from studies.models.reviews import ReviewStatus
+from studies.queries.reviews import review_status
 from studies.queries.subjects import SubjectFilter, subject_rows
+from studies.reports.basis import Basis
+from studies.roles import Can
 
 
 def standing_sign_offs() -> QuerySet[SignOff]:
@@ -49,4 +53,23 @@ def report_counts(access: Access) -> dict[str, int]:
 def readable_sign_offs(access: Access, subject: Subject) -> QuerySet[SignOff]:
     """Those whose PDF this member may open: a blind reader gets none that shows the reference."""
     found = subject.sign_offs.all()
-    return found if access.can["see_reference"] else found.filter(shows_reference=False)
+    return found if access.can[Can.SEE_REFERENCE] else found.filter(shows_reference=False)
+
+
+def edition(basis: Basis, latest: SignOff | None) -> str:
+    """Names the report as a clinician sees it: its data, and the signature that theirs would follow."""
+    return f"{basis.fingerprint}-{latest.pk if latest else 0}"
+
+
+def obstacle(basis: Basis) -> str:
+    """Why the report cannot be signed now, or empty."""
+    if basis.pending:
+        return "A recording is still being analysed. Sign when it has finished."
+    if not basis.own.parts:
+        return "There is no analysed recording, so there is nothing to sign."
+    if basis.study.double_reading and review_status(basis.subject) != ReviewStatus.COMPLETE:
+        # A conclusion would also tell the second reader what the first had found.
+        return (
+            "This study asks for two readers. Sign when both have finished and any disagreement is settled."
+        )
+    return ""

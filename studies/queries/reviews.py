@@ -5,7 +5,7 @@ from django.db.models.functions import Coalesce
 
 from detection.metrics import Counts
 from studies.access import Access
-from studies.models import Recording, Source, Subject
+from studies.models import Source, Subject
 from studies.models.reviews import ReviewProgress, ReviewStatus
 
 
@@ -14,11 +14,9 @@ def review_status(subject: Subject, source: str = Source.DEVICE) -> ReviewStatus
     return ReviewStatus(found.first() or ReviewStatus.NONE)
 
 
-def recording_status(recording: Recording) -> ReviewStatus:
-    """A subject's recordings from one source are reviewed together, so they are complete together."""
-    if review_status(recording.subject, recording.source) == ReviewStatus.COMPLETE:
-        return ReviewStatus.COMPLETE
-    return ReviewStatus.PARTIAL if len(recording.review) else ReviewStatus.NONE
+def review_progress(subject: Subject, source: str = Source.DEVICE) -> ReviewProgress | None:
+    """Its row is replaced whenever the subject's figures are, so its id tells a page that it is out of date."""
+    return ReviewProgress.objects.filter(subject=subject, source=source).first()
 
 
 def status_column(subject: str = "pk", source: str = Source.DEVICE) -> Coalesce:

@@ -10,12 +10,13 @@ from django.http import Http404
 from django.urls import reverse
 
 from detection import formats
-from detection.timeline import SEGMENT_S, Rhythm, Timeline
+from detection.timeline import SEGMENT_S, Timeline
 from studies.access import Access
 from studies.history import History, reviewed_timeline
 from studies.models import Analysis, Outcome, Recording, Source
 from studies.models.reviews import Decision, ReviewProgress, ReviewStatus
 from studies.queries.references import reference_timeline
+from studies.queries.reviews import review_progress
 from studies.review.case import Case, Seat, is_read_twice
 from studies.review.layers import departures
 from studies.review.sheet import Item, Sheet
@@ -27,14 +28,9 @@ Json = dict[str, Any]
 
 def viewable(access: Access, pk: int) -> Recording:
     recording = access.recording(pk)
-    if recording.source == Source.PATCH and not access.can[Can.SEE_REFERENCE]:
+    if not access.sees(recording.source):
         raise Http404("There is no such recording.")
     return recording
-
-
-def progress_of(recording: Recording) -> ReviewProgress | None:
-    """Its row is replaced whenever the subject's figures are, so its id tells a page that it is out of date."""
-    return ReviewProgress.objects.filter(subject=recording.subject, source=recording.source).first()
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class View:
     @classmethod
     def of(cls, access: Access, recording: Recording, to_review: bool) -> "View":
         """Under double reading, an owner looks on with the reference until they take a part in the case."""
-        progress = progress_of(recording)
+        progress = review_progress(recording.subject, recording.source)
         case, user = Case.load(recording.subject, recording.source), access.user
         takes_part = to_review or any(decision.reader_id == user.pk for decision in case.decisions)
         looks_on = case.double and access.can[Can.SEE_REFERENCE] and not takes_part
@@ -189,11 +185,9 @@ def _figures(history: History) -> Json | None:
     if not history.parts:
         return None
     outcome, count = history.outcome, len(history.episodes)
-    has_ecg = any(part.recording.kind == "ecg" for part in history.parts)
-    if all(part.recording.is_strip for part in history.parts):
-        rhythms = [part.counted.rhythm() for part in history.parts]
-        readable = len(rhythms) - rhythms.count(Rhythm.NOISE)
-        amount, detail = f"{rhythms.count(Rhythm.AF)} of {readable}", "readable strips"
+    strip_count, readable_count, af_count = history.strip_counts
+    if strip_count == len(history.parts):
+        amount, detail = f"{af_count} of {readable_count}", "readable strips"
     else:
         amount, detail = (
             formats.percent(history.timeline.burden_pct),
@@ -201,7 +195,9 @@ def _figures(history: History) -> Json | None:
         )
     return {
         "outcome": outcome,
-        "finding": "Irregular rhythm" if outcome == Outcome.POSITIVE and not has_ecg else outcome.label,
+        "finding": "Irregular rhythm"
+        if outcome == Outcome.POSITIVE and not history.by_ecg
+        else outcome.label,
         "amount": amount,
         "detail": detail,
     }

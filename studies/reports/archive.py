@@ -1,6 +1,5 @@
 """A study's reports as one zip, which is streamed and never stored."""
 
-import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +8,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from studies.errors import Conflict
+from studies.exports.pipe import Pipe
 from studies.models import Study, Subject
 from studies.models.reports import ReportCache
 from studies.queries.reports import standing_sign_offs
@@ -32,24 +32,9 @@ def unprepared(study: Study, site: str, with_reference: bool) -> QuerySet[Subjec
     return reported(study, site).filter(~Exists(signed), ~Exists(kept))
 
 
-class _Pipe(io.RawIOBase):
-    """Holds what was written until it is taken."""
-
-    def __init__(self) -> None:
-        self._held = bytearray()
-
-    def write(self, data: bytes) -> int:  # type: ignore[override]
-        self._held += data
-        return len(data)
-
-    def take(self) -> bytes:
-        taken, self._held = bytes(self._held), bytearray()
-        return taken
-
-
 def zipped_reports(study: Study, site: str, with_reference: bool) -> Iterator[bytes]:
     """The zip's directory comes last, so a download that breaks off cannot be opened as if it were whole."""
-    pipe = _Pipe()
+    pipe = Pipe()
     made = timezone.now().astimezone(study.zone).timetuple()[:6]
     archive = zipfile.ZipFile(pipe, "w")
     for subject in reported(study, site):
@@ -60,6 +45,6 @@ def zipped_reports(study: Study, site: str, with_reference: bool) -> Iterator[by
             entry = zipfile.ZipInfo(f"{folder}/{subject.code}.pdf", made)
             # PDFs are compressed already, but some readers refuse a stored entry whose size comes after it.
             archive.writestr(entry, pdf.content, zipfile.ZIP_DEFLATED, compresslevel=0)
-        yield pipe.take()
+        yield pipe.drain()
     archive.close()
-    yield pipe.take()
+    yield pipe.drain()

@@ -8,8 +8,9 @@ from django.utils import timezone
 
 from detection.timeline import Timeline
 from studies.history import History
-from studies.models import Analysis, Recording, Source, Study, Subject
+from studies.models import Analysis, Recording, Study, Subject
 from studies.models.references import PlacedReference
+from studies.ties import device_recordings
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,7 @@ class Basis:
 
     @classmethod
     def load(cls, subject: Subject) -> "Basis":
-        recordings = subject.recordings.filter(source=Source.DEVICE, exclusion_reason="").select_related(
-            "job"
-        )
-        by_id = {recording.pk: recording for recording in recordings}
+        by_id = {recording.pk: recording for recording in device_recordings(subject)}
         analyses = Analysis.objects.filter(recording__in=by_id, current=True, detector=subject.study.detector)
         found = list(analyses.order_by("pk"))
         for analysis in found:
@@ -61,11 +59,7 @@ class Basis:
 
     @cached_property
     def by_ecg(self) -> bool:
-        """Only an ECG can show AF. Pulses and intervals show an irregular rhythm."""
-        kinds = {part.recording.kind for part in self.own.parts}
-        if len(kinds) > 1:
-            kinds = {part.recording.kind for part, _ in self.history.episodes} or kinds
-        return "ecg" in kinds
+        return self.history.by_ecg
 
     @property
     def term(self) -> str:

@@ -10,13 +10,13 @@ from detection.formats import duration
 from detection.rates import PAUSE_S
 from detection.timeline import SEGMENT_S
 from studies.charts import report as charts
+from studies.charts.axis import Axis, round_step_s
+from studies.charts.places import Places
 from studies.reports import cache, strips
-from studies.reports.axis import Axis, round_step_s
 from studies.reports.basis import Basis
 from studies.reports.choice import choose
 from studies.reports.content import Chart, Strip, Table, Value, cell, value
 from studies.reports.heart import DENSITY_REACH_BPM, Group, Heart, Pause, measure
-from studies.reports.places import Places
 from studies.traces import TraceNotReady
 
 TREND_POINTS = 400

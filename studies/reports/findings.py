@@ -1,26 +1,18 @@
 """The finding in a sentence, and the figures behind it."""
 
-from collections import Counter
-
 from django.urls import reverse
 
 from detection.formats import DASH, duration, percent
-from detection.timeline import Rhythm, Timeline
+from detection.timeline import ANALYSABLE, Rhythm, Timeline
+from studies.charts.places import Places
 from studies.history import History
 from studies.models import Outcome
 from studies.models.references import Comparison
 from studies.queries.references import reference_on_axis
 from studies.reports.basis import Basis
 from studies.reports.content import Finding, Table, Value, cell, counted, value
-from studies.reports.places import Places
 
 _SIGNALS = {"ppg": "a pulse wave (PPG)", "rr": "beat intervals"}
-
-
-def strip_counts(history: History) -> tuple[int, int, int]:
-    """How many strips show AF, how many are readable, and how many there are."""
-    rhythms = Counter(part.counted.rhythm() for part in history.parts if part.recording.is_strip)
-    return rhythms[Rhythm.AF], rhythms.total() - rhythms[Rhythm.NOISE], rhythms.total()
 
 
 def exact_burden(burden_pct: float | None) -> str:
@@ -49,7 +41,7 @@ def _of_wear(basis: Basis) -> tuple[str, str, list[str]]:
     burden = (
         f"burden {exact_burden(timeline.burden_pct)} in {duration(timeline.analysable_s)} of analysable time"
     )
-    af_strips, readable_strips, _ = strip_counts(history)
+    _, readable_strips, af_strips = history.strip_counts
     remarks = []
     if readable_strips:
         remarks.append(
@@ -75,7 +67,7 @@ def _of_wear(basis: Basis) -> tuple[str, str, list[str]]:
 
 def _of_strips(basis: Basis) -> tuple[str, str, list[str]]:
     history, timeline = basis.history, basis.history.timeline
-    af_count, readable_count, count = strip_counts(history)
+    count, readable_count, af_count = history.strip_counts
     readable = counted(readable_count, "readable strip")
     if not readable_count:
         rest = ": the strip is unreadable." if count == 1 else f": none of the {count} strips is readable."
@@ -124,7 +116,7 @@ def key_figures(basis: Basis, history: History) -> list[Value]:
         longest = value(
             longest["label"], duration(end_s - start_s), places.moment(start_s), places.link(start_s)
         )
-    readable = timeline.only(Rhythm.NORMAL, Rhythm.AF, Rhythm.OTHER, Rhythm.FLUTTER)
+    readable = timeline.only(*ANALYSABLE)
     analysable = value(
         "Analysable time",
         duration(timeline.analysable_s),
@@ -132,7 +124,7 @@ def key_figures(basis: Basis, history: History) -> list[Value]:
         places.link(float(readable.start_s[0]) if len(readable) else 0.0),
     )
     if basis.strips_only:
-        af_count, readable_count, count = strip_counts(history)
+        count, readable_count, af_count = history.strip_counts
         share = f"{exact_burden(timeline.burden_pct)} of analysable time" if readable_count else ""
         return [
             value(f"Strips with {basis.term}", af_count, share, f"{page}#calendar"),
@@ -182,15 +174,22 @@ def _reference_figures(basis: Basis, comparison: Comparison) -> list[Value]:
     href = reverse("subject_agreement", args=[basis.study.slug, basis.subject.code])
     compared = cell(duration(comparison.compared_s), "compared")
     labels = [r.label or r.timeline.rhythm().word for r in basis.references if r.label or len(r.timeline)]
+    label_only = cell("AF" if "af" in labels else "No AF", "a label only", href)
     if basis.strips_only:
-        if not labels:
-            return [cell(DASH), cell(DASH), compared]
-        return [cell(labels.count("af"), href=href), cell(len(labels) - labels.count("noise")), compared]
+        # A subject's label says nothing of any one of their strips.
+        strips = [r.timeline.rhythm() for r in basis.references if len(r.timeline)]
+        if not strips:
+            return [label_only if labels else cell(DASH), cell(DASH), compared]
+        return [
+            cell(strips.count(Rhythm.AF), href=href),
+            cell(len(strips) - strips.count(Rhythm.NOISE)),
+            compared,
+        ]
     burden = cell(percent(comparison.reference_burden_pct), href=href)
     timeline = reference_on_axis(basis.own)
     if not len(timeline):
         if comparison.reference_burden_pct is None and labels:
-            burden = cell("AF" if "af" in labels else "No AF", "a label only", href)
+            burden = label_only
         return [burden, cell(DASH), cell(DASH), compared]
     lengths_s = [episode.end_s - episode.start_s for episode in timeline.episodes()]
     return [burden, cell(f"{len(lengths_s):,}"), cell(duration(max(lengths_s, default=None))), compared]

@@ -10,10 +10,10 @@ from django.urls import reverse
 from detection.formats import duration
 from detection.timeline import Episode, Rhythm
 from studies.charts.base import NAMES
+from studies.charts.places import Places
 from studies.history import History, Part, clock
 from studies.reports.basis import Basis
 from studies.reports.content import Table, cell
-from studies.reports.places import Places
 
 Numbered = tuple[int, tuple[Part, Episode]]
 

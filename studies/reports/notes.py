@@ -4,20 +4,16 @@ from collections import Counter
 
 from detection.detectors import DETECTORS
 from detection.formats import duration, percent
-from studies.models import Analysis, Outcome, Source, Summary
+from studies.charts.places import Places
+from studies.models import Analysis, Outcome, Summary
 from studies.models.references import Comparison
 from studies.models.reviews import ReviewProgress, ReviewStatus
 from studies.reports.basis import Basis
 from studies.reports.content import Table, Value, cell, counted, value
-from studies.reports.places import Places
 
 # Any more would bury the report. Each recording's own page has all of them.
 MAX_WARNINGS = 6
 _KINDS = {"ecg": "ECG", "ppg": "Pulse wave (PPG)", "rr": "Beat intervals"}
-
-
-def review_progress(basis: Basis) -> ReviewProgress | None:
-    return ReviewProgress.objects.filter(subject=basis.subject, source=Source.DEVICE).first()
 
 
 def review_words(progress: ReviewProgress | None) -> str:
@@ -122,7 +118,7 @@ def other_detectors(basis: Basis, summaries: dict[str, Summary]) -> Table | None
             continue
         remark = " ".join([remark, "Trained on this subject's data." if summary.trained_on else ""]).strip()
         outcome = Outcome(summary.outcome).label
-        if summary.outcome == Outcome.POSITIVE and "ecg" not in summary.kinds:
+        if summary.outcome == Outcome.POSITIVE and not summary.by_ecg:
             outcome = "Irregular rhythm"
         strips = f"{summary.af_strip_count} of {summary.readable_strip_count}"
         amount = strips if basis.strips_only else percent(summary.burden_pct)

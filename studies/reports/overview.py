@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 from studies.models import Summary
 from studies.models.references import Comparison
+from studies.queries.reviews import review_progress
 from studies.reports import cache, findings, listings, notes
 from studies.reports.basis import Basis
 from studies.reports.content import Chart, Table, Value
@@ -48,7 +49,7 @@ def overview(basis: Basis, with_reference: bool) -> Overview:
     if with_reference and basis.references:
         comparisons = Comparison.objects.filter(subject=subject, detector=detector)
         comparison = comparisons.defer("tally", "longest").first()
-    review = notes.review_words(notes.review_progress(basis))
+    review = notes.review_words(review_progress(basis.subject))
     return {
         **_kept_figures(basis, comparison),
         "calendar": listings.calendar(basis),

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from django.http import HttpResponse, StreamingHttpResponse
-from django.utils.http import content_disposition_header
 
+from studies.exports.spreadsheet import attachment
 from studies.models import Study, Subject
 from studies.reports.pdf import Pdf
 
@@ -15,14 +15,10 @@ def pdf_response(subject: Subject, pdf: Pdf) -> HttpResponse:
         if pdf.sign_off
         else "not-reviewed"
     )
-    headers = _saved_as(f"{subject.code}-{state}.pdf")
+    headers = attachment(f"{subject.code}-{state}.pdf")
     return HttpResponse(pdf.content, content_type="application/pdf", headers=headers)
 
 
 def zip_response(study: Study, chunks: Iterator[bytes]) -> StreamingHttpResponse:
-    headers = _saved_as(f"{study.slug}-reports.zip")
+    headers = attachment(f"{study.slug}-reports.zip")
     return StreamingHttpResponse(chunks, content_type="application/zip", headers=headers)
-
-
-def _saved_as(name: str) -> dict[str, str]:
-    return {"Content-Disposition": content_disposition_header(True, name) or "attachment"}

@@ -10,16 +10,16 @@ from django.urls import reverse
 from detection.formats import duration, percent
 from detection.metrics import DURATION_THRESHOLDS_S
 from detection.timeline import ANALYSABLE, Rhythm, Timeline, burden_pct
+from studies.charts.axis import HOUR_S, Axis, DayRow, coarse, day_length_h, day_rows
 from studies.charts.base import MUTED, Figure
+from studies.charts.places import Places
 from studies.charts.report import Bar, burden_figure, histogram_figure
 from studies.charts.timeline import Row, timeline_figure
 from studies.days import DAY_S
 from studies.models import Day
 from studies.queries.references import reference_on_axis
-from studies.reports.axis import HOUR_S, Axis, DayRow, coarse, day_length_h, day_rows
 from studies.reports.basis import Basis
 from studies.reports.content import Chart, counted
-from studies.reports.places import Places
 
 # A recording with no date that is shorter than this would be a sliver on a day's row.
 MIN_UNDATED_DAY_S = 3 * HOUR_S

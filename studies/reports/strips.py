@@ -5,15 +5,15 @@ import numpy as np
 from detection.arrays import Floats, Samples
 from detection.rates import intervals_within, is_quiet
 from detection.timeline import ANALYSABLE, Rhythm
+from studies.charts.places import Places
 from studies.charts.report import Series, labelled, tachogram_figure
-from studies.charts.strip import CONTEXT_S, SHOWN_S, SPEED_MM_S, Trace, strip_svg, without_baseline
+from studies.charts.strip import CONTEXT_S, SHOWN_S, SPEED_MM_S, Lead, strip_svg, without_baseline
 from studies.charts.svg import figure_svg
 from studies.history import Part
 from studies.reports.basis import Basis
 from studies.reports.choice import Choice
 from studies.reports.content import Strip
 from studies.reports.heart import Pause
-from studies.reports.places import Places
 from studies.traces import beat_times, read_window
 from studies.traces.windows import read_samples
 
@@ -42,7 +42,7 @@ def draw(basis: Basis, choice: Choice, with_signal: bool) -> Strip | None:
 
 
 def quiet_gaps(gaps: list[Pause]) -> list[Pause]:
-    """Those of the longest gaps in which some lead shows a quiet baseline ."""
+    """Those of the longest gaps in which some lead shows a quiet baseline."""
     return [gap for gap in gaps[:MAX_INSPECTED_GAPS] if _is_quiet(gap)]
 
 
@@ -66,10 +66,10 @@ def _signal(part: Part, middle_s: float) -> tuple[str, str] | None:
     if not window.samples.size:
         return None
     times_s = window.start_s + np.arange(window.samples.shape[1], dtype=np.float64) / window.rate_hz
-    lead = _clearest(window.samples[:, (times_s >= start_s) & (times_s <= start_s + SHOWN_S)])
-    channel, values = window.channels[lead], window.samples[lead].astype(np.float64)
-    trace = Trace(times_s, without_baseline(times_s, values), channel.unit == "mV")
-    svg, gain = strip_svg(trace, start_s, window.beat_times_s, part.timeline)
+    index = _clearest(window.samples[:, (times_s >= start_s) & (times_s <= start_s + SHOWN_S)])
+    channel, values = window.channels[index], window.samples[index].astype(np.float64)
+    lead = Lead(times_s, without_baseline(times_s, values), channel.unit == "mV")
+    svg, gain = strip_svg(lead, start_s, window.beat_times_s, part.timeline)
     name = "Pulse wave" if part.recording.kind == "ppg" else channel.name
     return svg, f"{name} · {SPEED_MM_S} mm/s · {f'{gain:g} mm/mV' if gain else 'not calibrated'}"
 

@@ -67,16 +67,19 @@ class CohortTables:
         groups = {
             f"{_hours(limit_s)} or more": group for limit_s, group in self._overview.past_thresholds().items()
         }
-        return self._found("thresholds", "Continuous AF", "Longest episode", groups)
+        return self._found("thresholds", "Continuous AF", "Longest episode", groups, self._overview)
 
     def strategies(self) -> Table:
         found = self._overview.by_strategy()
         groups = {title: found[name] for name, title in STRATEGIES.items()}
-        groups["The whole wear"] = self._overview.positive
-        return self._found("strategies", "What less monitoring would have found", "Monitoring", groups)
+        groups["The whole wear"] = self._overview.timed.positive
+        title = "What less monitoring would have found"
+        return self._found("strategies", title, "Monitoring", groups, self._overview.timed)
 
-    def _found(self, name: str, title: str, heading: str, groups: Mapping[str, Findings]) -> Table:
-        analysed, positive = len(self._overview.analysed), len(self._overview.positive)
+    def _found(
+        self, name: str, title: str, heading: str, groups: Mapping[str, Findings], among: Overview
+    ) -> Table:
+        analysed, positive = len(among.analysed), len(among.positive)
         rows = [
             [
                 text(label),
@@ -95,10 +98,8 @@ class CohortTables:
             if one.day % step and one.day not in (1, len(days)):
                 continue
             end_s, analysed = one.day * DAY_S, self._overview.analysed
-            wearing = [f for f in analysed if f.screening.wear_s > end_s - DAY_S]
-            found = [
-                f for f in analysed if (first_s := f.screening.first_af_s) is not None and first_s < end_s
-            ]
+            wearing = [f for f in analysed if f.screening and f.screening.wear_s > end_s - DAY_S]
+            found = [f for f in analysed if f.first_af_s is not None and f.first_af_s < end_s]
             rows.append(
                 [
                     text(str(one.day)),
@@ -146,7 +147,7 @@ def listing(title: str, subjects: Findings, link: Callable[[str], str]) -> Table
             text(Outcome(one.outcome).label),
             burden(one.burden_pct),
             duration(one.longest_episode_s),
-            duration(one.screening.first_af_s),
+            duration(one.first_af_s),
             duration(one.recorded_s),
             duration(one.analysable_s),
         ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detection.beats import Beats
 from detection.timeline import Rhythm, Timeline
 from studies.errors import Refused
 from studies.models import Recording
@@ -44,11 +45,9 @@ def trend(recording: Recording, timeline: Timeline) -> dict[str, Any]:
     """Mean heart rate in equal bins, over intervals that touch no unreadable time. NaN where there are none."""
     duration_s, times_s = recording.duration_s or 0.0, beat_times(recording)
     count = int(np.clip(duration_s / MIN_TREND_BIN_S, 1, TREND_BINS))
-    intervals_s, readable = np.diff(times_s), np.ones(max(len(times_s) - 1, 0), bool)
     noise = timeline.only(Rhythm.NOISE)
-    firsts = np.maximum(np.searchsorted(times_s, noise.start_s, side="right") - 1, 0)
-    for first, stop in zip(firsts, np.searchsorted(times_s, noise.end_s), strict=True):
-        readable[first:stop] = False
+    readable = Beats(times_s, np.column_stack([noise.start_s, noise.end_s])).readable_intervals()
+    intervals_s = np.diff(times_s)
     edges = np.searchsorted(times_s[1:], np.linspace(0, duration_s, count + 1), side="right")
     beat_count, seconds = (
         np.diff(np.append(0.0, np.cumsum(values))[edges]) for values in (readable, intervals_s * readable)

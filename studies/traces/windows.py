@@ -11,6 +11,7 @@ from detection.arrays import Floats, Samples
 from detection.recording import Channel
 from studies.errors import Conflict
 from studies.models import Job, Recording
+from studies.reading import load_beats
 from studies.traces import copies, plan
 from studies.traces.blocks import Missing
 
@@ -67,9 +68,7 @@ def stored_beat_times(recording: Recording) -> Floats:
     """Without the beats' measurements, which are many times larger."""
     if not recording.beats_key or not default_storage.exists(recording.beats_key):
         return np.empty(0)
-    with default_storage.open(recording.beats_key) as file, np.load(file) as stored:
-        times_s: Floats = stored["times_s"]
-    return times_s
+    return load_beats(recording.beats_key, evidence=False).times_s
 
 
 def _beats_around(recording: Recording, start_s: float, end_s: float) -> Floats:

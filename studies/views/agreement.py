@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
-from django.urls import include, path, reverse
+from django.urls import path, reverse
 
 from detection.metrics import agreement, burden_agreement, curves, episode_agreement
 from studies import subgroups
@@ -57,29 +57,35 @@ class Links:
         return f"{address}&cell={cell}#stretches" if cell else address
 
 
-def _page(build: Callable[[HttpRequest, Cohort, Links], Content]) -> Callable[..., HttpResponseBase]:
-    @study_view(Can.SEE_REFERENCE)
-    @wraps(build)
-    def view(request: HttpRequest, access: Access) -> HttpResponseBase:
-        cohort = Cohort(access, _selection(request))
-        links = Links(cohort)
-        tables, context = build(request, cohort, links)
-        return show_tables(
-            request,
-            access,
-            f"agreement/{build.__name__.removesuffix('_page')}",
-            tables,
-            section="agreement",
-            cohort=cohort,
-            pages=[(route, title, links.page(route)) for route, title in PAGES.items()],
-            everyone=links.page(column="", group=""),
-            pending_count=pending_count(access),
-            trained_count=sum(one.trained_on for one in cohort.all_compared),
-            machine_read_count=sum(one.machine_read for one in cohort.all_compared),
-            **context,
-        )
+Build = Callable[[HttpRequest, Cohort, Links], Content]
 
-    return view
+
+def _page(template: str) -> Callable[[Build], Callable[..., HttpResponseBase]]:
+    def decorate(build: Build) -> Callable[..., HttpResponseBase]:
+        @study_view(Can.SEE_REFERENCE)
+        @wraps(build)
+        def view(request: HttpRequest, access: Access) -> HttpResponseBase:
+            cohort = Cohort(access, _selection(request))
+            links = Links(cohort)
+            tables, context = build(request, cohort, links)
+            return show_tables(
+                request,
+                access,
+                template,
+                tables,
+                section="agreement",
+                cohort=cohort,
+                pages=[(route, title, links.page(route)) for route, title in PAGES.items()],
+                everyone=links.page(column="", group=""),
+                pending_count=pending_count(access),
+                trained_count=sum(one.trained_on for one in cohort.all_compared),
+                machine_read_count=sum(one.machine_read for one in cohort.all_compared),
+                **context,
+            )
+
+        return view
+
+    return decorate
 
 
 def _selection(request: HttpRequest) -> Selection:
@@ -90,7 +96,7 @@ def _selection(request: HttpRequest) -> Selection:
     return Selection(detector, column, group if column else "", bool(untrained), bool(reviewed))
 
 
-@_page
+@_page("agreement/summary")
 def summary_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     levels, segment_s = (
         scores.measure(cohort.tallies, cohort.min_analysable_share),
@@ -121,7 +127,7 @@ def _prevalence_pct(request: HttpRequest) -> float:
     return value if 0 <= value <= 100 else DEFAULT_PREVALENCE_PCT
 
 
-@_page
+@_page("agreement/episodes")
 def episodes_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     found = episode_agreement(cohort.tallies)
     classes = [
@@ -136,7 +142,7 @@ def episodes_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content
     return [*tables, episodes.by_length(found, links.cell)], {"found": found, "figure": figure}
 
 
-@_page
+@_page("agreement/burden")
 def burden_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     found = burden_agreement(cohort.tallies)
     points = [
@@ -154,7 +160,7 @@ def burden_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     return [episodes.burden_scores(found, links.cell)], context
 
 
-@_page
+@_page("agreement/detectors")
 def detectors_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     detectors, share = cohort.by_detector(), cohort.min_analysable_share
     found = {name: curves([one.tally for one in group]) for name, group in detectors.items()}
@@ -179,7 +185,7 @@ def detectors_page(request: HttpRequest, cohort: Cohort, links: Links) -> Conten
     return tables, context
 
 
-@_page
+@_page("agreement/subgroups")
 def subgroups_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     columns = subgroups.columns(cohort.roster)
     if not columns:
@@ -209,13 +215,13 @@ def subgroups_page(request: HttpRequest, cohort: Cohort, links: Links) -> Conten
     return [table], {"columns": columns, "by": column, **figures}
 
 
-@_page
+@_page("agreement/subjects")
 def subjects_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     table = subjects.subjects_in(cohort, request.GET.get("cell", ""), links.subject)
     return [table], {"page": paged(request, table.rows)}
 
 
-@_page
+@_page("agreement/methods")
 def methods_page(request: HttpRequest, cohort: Cohort, links: Links) -> Content:
     counts = subjects.flow(cohort, links.cell)
     return [subjects.flow_table(counts)], {
@@ -233,6 +239,4 @@ urlpatterns = [
     path(f"{_ROOT}subgroups/", subgroups_page, name="agreement_subgroups"),
     path(f"{_ROOT}subjects/", subjects_page, name="agreement_subjects"),
     path(f"{_ROOT}methods/", methods_page, name="agreement_methods"),
-    path("", include("studies.views.subject_agreement")),
-    path("", include("studies.views.clocks")),
 ]

@@ -31,6 +31,7 @@ def cohort(request: HttpRequest, access: Access) -> HttpResponseBase:
         built.strategies(),
         built.wear(),
     ]
+    untimed = built.count("Several recordings, not all dated", overview.untimed)
     link = subject_links("subject", access.study.slug)
     context: dict[str, Any] = {"overview": overview, "wanted": wanted}
     if (title := request.GET.get("list")) in built.sets:
@@ -41,6 +42,7 @@ def cohort(request: HttpRequest, access: Access) -> HttpResponseBase:
         context |= {
             "af_yield": proportion(len(overview.positive), len(overview.analysed)),
             "positive": yields.rows[0][yields.columns.index("With AF")],
+            "untimed": untimed,
             "trained_count": len(overview.where(lambda one: one.trained_on)),
             "without_ecg_count": sum(not one.by_ecg for one in overview.positive),
             "yield_figure": charts.yield_figure(yields, "Yield"),

@@ -14,16 +14,16 @@ from studies import audit
 from studies.access import Access
 from studies.actions import reports as actions
 from studies.errors import REFUSALS, explain
-from studies.models import Recording, Source, Status, Subject
+from studies.models import Recording, Status, Subject
 from studies.models.reports import MAX_CONCLUSION_LENGTH, ReportState
-from studies.queries.reports import readable_sign_offs, standing_sign_offs
+from studies.queries.reports import edition, obstacle, readable_sign_offs, standing_sign_offs
 from studies.reports import listings, notes
 from studies.reports.basis import Basis
 from studies.reports.details import details
 from studies.reports.overview import overview
 from studies.reports.responses import pdf_response
 from studies.roles import Can
-from studies.views import report_list
+from studies.ties import device_recordings
 from studies.views.base import paged, refusals_shown, show, study_view
 
 
@@ -64,8 +64,8 @@ def _signing(access: Access, basis: Basis) -> dict[str, Any]:
         "sign_offs": readable,
         "standing": standing if standing in readable else None,
         "earlier": [sign_off for sign_off in readable if sign_off != standing],
-        "edition": actions.edition(basis, latest),
-        "obstacle": actions.obstacle(basis),
+        "edition": edition(basis, latest),
+        "obstacle": obstacle(basis),
         # Only an amendment starts from the old words: after a change of data they may no longer be true.
         "conclusion": standing.conclusion if standing and standing in readable else "",
         "max_length": MAX_CONCLUSION_LENGTH,
@@ -75,8 +75,7 @@ def _signing(access: Access, basis: Basis) -> dict[str, Any]:
 @study_view(Can.VIEW)
 def report_waiting(request: HttpRequest, access: Access, code: str) -> HttpResponse:
     subject = access.subject(code)
-    recordings = subject.recordings.filter(source=Source.DEVICE, exclusion_reason="").select_related("job")
-    waiting = _waiting(list(recordings.defer("review")))
+    waiting = _waiting(list(device_recordings(subject).defer("review")))
     if request.GET.get("count") != str(len(waiting["pending"])):
         return HttpResponseClientRefresh()
     return show(request, access, "report/waiting", subject=subject, **waiting)
@@ -153,5 +152,4 @@ urlpatterns = [
     path(f"{_SUBJECT}sign/", sign, name="sign_report"),
     path(f"{_SUBJECT}report.pdf", report_pdf, name="report_pdf"),
     path(f"{_SUBJECT}sign-offs/<int:pk>/report.pdf", report_pdf, name="signed_pdf"),
-    *report_list.urlpatterns,
 ]

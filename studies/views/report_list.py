@@ -6,8 +6,9 @@ from django.shortcuts import redirect
 from django.urls import path
 
 from studies.access import Access
-from studies.actions.reports import open_zip, prepare_zip, zip_readiness
+from studies.actions.reports import open_zip, prepare_zip
 from studies.models.reports import ReportState
+from studies.queries.report_zip import zip_readiness
 from studies.queries.reports import report_counts, report_rows
 from studies.reports.responses import zip_response
 from studies.roles import Can

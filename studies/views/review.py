@@ -68,7 +68,7 @@ def review_next(request: HttpRequest, access: Access) -> HttpResponse:
 @study_view(Can.REVIEW)
 def review_subject(request: HttpRequest, access: Access, code: str) -> HttpResponse:
     source = Source.PATCH if "patch" in request.GET else Source.DEVICE
-    if source == Source.PATCH and not access.can[Can.SEE_REFERENCE]:
+    if not access.sees(source):
         raise Http404("There is no such recording.")
     case = Case.load(access.subject(code), source)
     return _first_open(access, case) if case.sheets else redirect("subject_viewer", access.study.slug, code)

@@ -82,7 +82,6 @@ def _results(
     timelines = {"Device": history.timeline, "Reference": reference_on_axis(history)}
     context: dict[str, Any] = {
         "comparison": comparison,
-        "tally": tally,
         "timelines": timelines_figure(history, {name: one for name, one in timelines.items() if len(one)}),
     }
     levels = scores.measure([tally], min_analysable_share(history.study))

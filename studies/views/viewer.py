@@ -15,7 +15,8 @@ from studies import audit
 from studies.access import Access
 from studies.errors import REFUSALS, Conflict, Refused, explain
 from studies.models import Recording, Source
-from studies.queries.viewer import View, progress_of, viewable
+from studies.queries.reviews import review_progress
+from studies.queries.viewer import View, viewable
 from studies.roles import Can
 from studies.traces import TraceNotReady, payloads
 from studies.views.base import show, study_view
@@ -84,7 +85,7 @@ def subject_viewer(request: HttpRequest, access: Access, code: str) -> HttpRespo
 @recording_json(Can.VIEW)
 def state(request: HttpRequest, access: Access, recording: Recording) -> dict[str, Any]:
     """Empty if it is still at the `version` that the page has."""
-    progress = progress_of(recording)
+    progress = review_progress(recording.subject, recording.source)
     if request.GET.get("version") == str(progress.pk if progress else 0):
         return {}
     return View.of(access, recording, "review" in request.GET).state()

@@ -14,10 +14,11 @@ from studies.access import Access
 from studies.actions.batches import Announced, start_batch
 from studies.actions.freezes import request_freeze
 from studies.actions.references import add_references
-from studies.actions.reports import edition, sign_report
+from studies.actions.reports import sign_report
 from studies.actions.subjects import edit_subject
 from studies.actions.team import invite
 from studies.models import Token
+from studies.queries.reports import edition
 from studies.reports.basis import Basis
 from tests.site.routes import PUBLIC, ROUTES, SIGNED_IN, served_addresses, served_operations, shape
 

@@ -72,3 +72,24 @@ def test_a_member_sees_only_their_site(member, cohort):
     assert north.get(STATISTICS).json()["af_yield"]["analysed_count"] == 2
     assert "/late/" not in north.get(PAGE).text
     assert [member(None).get(address).status_code for address in (PAGE, STATISTICS)] == [404, 404]
+
+
+def test_undated_strips_are_given_no_time_axis(api, client, study):
+    for _ in range(2):
+        analysed(study, "undated", 30, af=[(0, 30)])
+    assert "1 subject</a>" in client.get(PAGE).text
+    analysed(study, "worn", HOUR)
+    found = api.get(STATISTICS).json()
+    first_day = found["by_monitoring"]["24h"]
+    assert (first_day["subject_count"], first_day["analysed_count"], found["untimed_count"]) == (0, 1, 1)
+    assert (found["af_yield"]["subject_count"], found["by_day"][0]["found_count"]) == (1, 0)
+
+
+def test_an_ecg_without_af_confirms_no_irregular_pulse(client, study):
+    analysed(study, "A", HOUR, af=[(0, 600)], kind="ppg")
+    strip = analysed(study, "A", 30)
+    assert client.get(PAGE).context["without_ecg_count"] == 1
+    for page in ("reports", "review", "subjects/A", f"recordings/{strip.pk}/ecg"):
+        text = client.get(f"/studies/trial/{page}/").text
+        assert "Irregular rhythm" in text
+        assert "AF found" not in text

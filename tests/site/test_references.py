@@ -1,6 +1,7 @@
 """Uploading references, and which recording each one applies to."""
 
 from datetime import UTC, datetime, timedelta
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -209,3 +210,39 @@ def test_a_column_of_recordings_may_hold_subjects_codes(api, study):
 
 def test_a_recordings_name_must_be_text(api, study):
     assert send(api, "A", table=EPISODE, recording="a\0").status_code == 422
+
+
+def test_each_wear_keeps_its_own_table(api, study):
+    may = [analysed(study, "A", 1200, start=START + timedelta(days=day)) for day in (0, 1)]
+    july = analysed(study, "A", 1200, start=START + timedelta(days=61))
+    warnings = send(api, "A", table=BY_CLOCK).json()["references"][0]["warnings"]
+    assert "not applied to 1 of the subject's 3 recordings" in " ".join(warnings)
+    assert {placed.recording for placed in PlacedReference.objects.all()} == set(may)
+    in_july = BY_CLOCK.replace("05-06", "07-06")
+    send(api, "A", table=in_july)
+    send(api, "A", table=in_july.replace("10:10", "10:15"))
+    assert states() == ["current", "replaced", "current"]
+    assert [reference_timeline(one).af_s for one in (*may, july)] == [300, 0, 600]
+
+
+def test_a_subjects_summary_replaces_only_another_summary(api, study):
+    analysed(study, "A", 1200, af=[(300, 600)], start=START)
+    for table in (BY_CLOCK, "burden (%)\n20\n", "burden (%)\n25\n"):
+        assert send(api, "A", table=table).status_code == 201
+    assert (states(), cells("A")) == (["current", "replaced", "current"], (10, 0, 0, 30))
+
+
+def test_a_subjects_label_is_not_counted_as_strips(api, client, study):
+    for _ in range(3):
+        analysed(study, "A", 30)
+    send(api, "A", table="rhythm\nAF\n")
+    assert "a label only" in client.get("/studies/trial/subjects/A/").text
+
+
+def test_a_zip_of_references_is_unpacked(api, study, tmp_path):
+    with ZipFile(tmp_path / "patches.zip", "w") as archive:
+        for code in "AB":
+            analysed(study, code, 1200, af=[(300, 600)])
+            archive.writestr(f"patches/{code}.csv", EPISODE)
+    assert send(api, "", tmp_path / "patches.zip").status_code == 201
+    assert cells("A") == cells("B") == (10, 0, 0, 30)

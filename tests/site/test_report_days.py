@@ -2,9 +2,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from studies.charts.axis import Axis, day_rows
 from studies.history import History
 from studies.models import Study
-from studies.reports.axis import Axis, day_rows
 from tests.site import made
 from tests.site.report_reading import page_of, pdf_of, pdf_pages
 

@@ -8,7 +8,7 @@ from detection.timeline import Rhythm
 from studies.actions.studies import change_settings
 from studies.models import AuditEntry, Recording, Segment, Summary
 from studies.models.reviews import Decision
-from studies.queries.reviews import recording_status, review_status
+from studies.queries.reviews import review_status
 from studies.summaries import summarise
 from tests.site import made
 from tests.site.reviewing import Reviewer
@@ -30,7 +30,7 @@ def test_figures_follow_each_decision_and_the_detectors_never_change(client, rec
     assert review_status(recording.subject) == "none"
     desk.judge(1, rhythm=NOT_AF)
     assert (desk.review["detector"]["amount"], desk.review["reviewed"]["amount"]) == ("40.0%", "10.0%")
-    assert review_status(recording.subject) == recording_status(desk.stored()) == "partial"
+    assert review_status(recording.subject) == "partial"
     desk.judge(0, rhythm=NOT_AF)
     found = summary(recording)
     assert (found.outcome, found.af_s) == ("positive", 400)
@@ -153,8 +153,11 @@ def test_a_recording_of_noise_can_be_reviewed(client, study):
 
 def test_a_patch_is_reviewed_apart_from_the_device(client, study, recording):
     patch = made.analysed(study, "S1", 1000, af=[(0, 100)], source="patch")
-    desk = Reviewer(client, patch).judge(0, rhythm=NOT_AF)
-    assert (recording_status(desk.stored()), review_status(recording.subject)) == ("complete", "none")
+    Reviewer(client, patch).judge(0, rhythm=NOT_AF)
+    assert (review_status(recording.subject, "patch"), review_status(recording.subject)) == (
+        "complete",
+        "none",
+    )
     assert summary(recording).reviewed_outcome == ""
 
 

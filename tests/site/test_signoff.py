@@ -7,12 +7,12 @@ from pypdf import PdfReader
 
 from detection.timeline import Rhythm
 from studies.access import enter
-from studies.actions.reports import MAX_UNPREPARED
 from studies.actions.review import mark_span
 from studies.actions.uploads import add_recording
 from studies.jobs.runner import run_next
 from studies.models import AuditEntry, Study, Subject
 from studies.models.reports import SignOff
+from studies.queries.report_zip import MAX_UNPREPARED
 from studies.storage import Incoming
 from studies.summaries import summarise
 from tests.site import made
