@@ -170,7 +170,7 @@ class Timeline:
         return self._with_labels(table[self.label])
 
     def _with_labels(self, labels: Codes) -> "Timeline":
-        edges = np.column_stack([self.start_s, self.end_s]).ravel()
+        edges = self.spans_s.ravel()
         codes = np.column_stack([labels, np.full(len(self), UNCOVERED)]).ravel()[:-1]
         return Timeline.from_edges(edges, codes)
 
@@ -182,12 +182,15 @@ class Timeline:
         part = self.only(*rhythms)
         if not len(part):
             return np.zeros(max(len(edges_s) - 1, 0))
-        lengths = part.end_s - part.start_s
-        index = np.maximum(np.searchsorted(part.start_s, edges_s, side="right") - 1, 0)
-        before = np.append(0.0, np.cumsum(lengths))[index]
-        elapsed = before + np.clip(edges_s - part.start_s[index], 0.0, lengths[index])
+        totals = np.repeat(np.append(0.0, np.cumsum(part.end_s - part.start_s)), 2)[1:-1]
+        elapsed = np.interp(edges_s, part.spans_s.ravel(), totals)
         # Rounding removes the dust of the running sum, so that a whole cell is exactly whole.
-        return np.abs(np.round(np.diff(elapsed), 6))
+        return np.abs(np.round(np.diff(np.asarray(elapsed, np.float64)), 6))
+
+    @property
+    def spans_s(self) -> Floats:
+        """(start, end) rows."""
+        return np.column_stack([self.start_s, self.end_s])
 
     @property
     def covered_s(self) -> float:

@@ -47,8 +47,8 @@ def af_probabilities(analysis: Analysis) -> Floats:
     """One for each segment, NaN where there is none."""
     with connection.cursor() as cursor:
         cursor.execute(
-            f"SELECT string_agg(float4send(coalesce(af_probability, 'NaN')), '' ORDER BY number) FROM {_TABLE} "
-            "WHERE analysis_id = %s",
+            f"SELECT string_agg(float4send(coalesce(af_probability, 'NaN')), '') "
+            f"FROM (SELECT af_probability FROM {_TABLE} WHERE analysis_id = %s ORDER BY number) AS ordered",
             [analysis.pk],
         )
         return np.frombuffer(cursor.fetchone()[0] or b"", ">f4").astype(np.float64)
