@@ -1,6 +1,6 @@
 """Time and memory of each published method on a day of ECG, from a new process to its result.
 
-    AFWEB_DATA=... python benchmarks/methods_speed.py
+    AFWEB_DATA=... python -m benchmarks.methods_speed
 
 The record is that of `detector_speed.py`: one lead at 250 Hz, half of it AF. Times are CPU seconds.
 """
@@ -11,8 +11,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from detector_speed import MEASURE, two_hours, write_record
-
+from benchmarks.detector_speed import MEASURE, two_hours, write_record
 from detection.beats import BEAT_FINDERS, DEFAULT_BEAT_FINDER
 from detection.detectors import DETECTORS
 

@@ -27,8 +27,8 @@ MAX_INTERVAL_S = 6.0
 # Gaussian noise has a kurtosis of 3, and the peaks picked from it correlate at up to about 0.7.
 NOISE_KURTOSIS = 4.0
 NOISE_LIKENESS = 0.8
-# A sine, such as mains hum or tremor, has 1.5, and peaks that are all alike.
-HUM_KURTOSIS = 2.0
+# Hum and tremor have peaks that are all alike. A sine has 1.5, or up to 2 at four samples a cycle.
+HUM_KURTOSIS = 2.01
 HALF_BEAT = RATE_HZ // 8
 # The R peak lies this near to where any of the detectors fires.
 PEAK_REACH = RATE_HZ // 20

@@ -1,5 +1,6 @@
 """The published methods' fitted classifiers, as plain arrays, so that serving needs no scikit-learn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from pathlib import Path
@@ -31,13 +32,13 @@ class Stored:
     @classmethod
     def shipped(cls, model: str, name: str) -> Self:
         """From the weights that come with the package, read once."""
-        stored: Self = _load_once(cls, WEIGHTS / model / f"{name}.npz")
+        stored: Self = _load_once(cls.load, WEIGHTS / model / f"{name}.npz")
         return stored
 
 
 @cache
-def _load_once(kind: type[Stored], path: Path) -> Any:
-    return kind.load(path)
+def _load_once(load: Callable[[Path], Stored], path: Path) -> Any:
+    return load(path)
 
 
 def logistic(score: Floats) -> Floats:

@@ -6,14 +6,13 @@ measures on the sliding 10 s windows within them.
 """
 
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from detection.arrays import Codes, Floats
+from detection.arrays import Codes, Floats, Samples
 from detection.beats import Beats
+from detection.beats.network import _session
 from detection.detectors.base import WEIGHTS, Detection, Detector
 from detection.detectors.classifiers import Forest
 from detection.detectors.windows import Intervals, Windows
@@ -34,13 +33,8 @@ MIN_INTERVALS = 4
 DEEP_FEATURES = 64
 
 
-@cache
-def load_network(path: Path) -> Any:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+def deep_features(network: Path, windows: Samples) -> Samples:
+    return np.asarray(_session(network).run(None, {"windows": windows})[0])
 
 
 def read_trace(recording: Recording, start_s: float, end_s: float) -> Floats:
@@ -49,7 +43,7 @@ def read_trace(recording: Recording, start_s: float, end_s: float) -> Floats:
     return best_lead(np.array([signal.prepare(lead, recording.rate_hz) for lead in leads]), signal.RATE_HZ)
 
 
-def span_features(recording: Recording, beats: Beats, network: Any) -> Iterator[Floats | None]:
+def span_features(recording: Recording, beats: Beats, network: Path) -> Iterator[Floats | None]:
     """A row for each 30 s, or one for a strip, or None where there are too few beats to measure."""
     intervals = Intervals.of(beats)
     spans_s = Windows.or_whole_strip(recording, SEGMENT_S).spans_s
@@ -62,7 +56,7 @@ def span_features(recording: Recording, beats: Beats, network: Any) -> Iterator[
             continue
         trace = read_trace(recording, start_s, end_s)
         waves = delineate(trace, np.round((times_s - start_s) * signal.RATE_HZ).astype(np.int64))
-        deep = network.run(None, {"windows": signal.network_input(signal.windows(trace))})[0]
+        deep = deep_features(network, signal.network_input(signal.windows(trace)))
         yield np.concatenate([handcrafted(waves, rr_s), deep.mean(axis=0), deep.max(axis=0)])
 
 
@@ -85,7 +79,7 @@ def _run(recording: Recording, beats: Beats) -> Detection:
         )
     edges_s = Windows.or_whole_strip(recording, SEGMENT_S).edges_s
     labels, af_probability = np.full(len(edges_s) - 1, Rhythm.NOISE), np.full(len(edges_s) - 1, np.nan)
-    measured = span_features(recording, beats, load_network(WEIGHTS / MODEL / NETWORK_FILE))
+    measured = span_features(recording, beats, WEIGHTS / MODEL / NETWORK_FILE)
     rows = {cell: row for cell, row in enumerate(measured) if row is not None}
     if rows:
         probabilities = Forest.shipped(MODEL, "forests").probabilities(np.array(list(rows.values())))

@@ -62,13 +62,13 @@ def before_qrs(leads: Floats, onsets: Ints) -> Floats:
 def p_wave_shape(windows: Floats) -> Floats:
     """Group 3: each lead's mean trace from 200 ms before the QRS, for 180 ms, as six points at 32 Hz."""
     first = P_SAMPLES - round(0.2 * P_RATE_HZ)
-    return windows.mean(axis=0)[:, first : first + 24].reshape(-1, 6, 4).mean(axis=2).ravel()
+    return np.ravel(windows.mean(axis=0)[:, first : first + 24].reshape(-1, 6, 4).mean(axis=2))
 
 
 def p_wave_spectrum(windows: Floats) -> Floats:
     """Group 4: logarithms of bins 0 to 7 of each lead's mean 16-point periodogram."""
     power = (np.abs(np.fft.fft(windows)) ** 2).mean(axis=0)
-    return np.log(power.reshape(len(power), -1, 2).sum(axis=2)[:, :8] + POWER_FLOOR).ravel()
+    return np.ravel(np.log(power.reshape(len(power), -1, 2).sum(axis=2)[:, :8] + POWER_FLOOR))
 
 
 def at_scale(group: Callable[[Floats], Floats], values: Floats, times_s: Floats, scale: str) -> Floats:

@@ -10,7 +10,6 @@ ENTROPY_TOLERANCE_S = 0.06
 # The paper gives no size. At this one the 150 or so lines of a segment overlap enough to have a density.
 PIXELS = 32
 WAVELET_LEVELS = 2
-WAVELET_FEATURES = 24
 
 
 def variability(rr_s: Floats) -> tuple[float, float]:

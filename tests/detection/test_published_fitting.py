@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from detection.detectors.classifiers import Forest, Neighbours
-from detection.detectors.hu import DEEP_FEATURES, load_network
+from detection.detectors.hu import DEEP_FEATURES, deep_features
 from detection.training.papers import fitting, kennedy
 from detection.training.papers.bashar import ilfs
 from detection.training.papers.bashar.classifiers import discriminant
@@ -150,6 +150,6 @@ def test_the_exported_network_computes_what_torch_does(tmp_path):
     fitted = network.fit(list(random.normal(size=(8, 2500))), np.arange(8) % 4, epochs=4)
     network.export(fitted, tmp_path / "network.onnx")
     windows = random.normal(size=(3, 2000)).astype(np.float32)
-    exported = load_network(tmp_path / "network.onnx").run(None, {"windows": windows})[0]
+    exported = deep_features(tmp_path / "network.onnx", windows)
     assert exported.shape == (3, DEEP_FEATURES // 2)
     assert exported == pytest.approx(fitted(torch.from_numpy(windows)).detach().numpy(), abs=1e-4)

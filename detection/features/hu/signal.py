@@ -24,7 +24,7 @@ def windows(trace: Floats) -> Floats:
     trace = np.pad(trace, (0, max(WINDOW - len(trace), 0)), "symmetric")
     count = -((WINDOW - len(trace)) // STEP) + 1
     starts = np.linspace(0, len(trace) - WINDOW, count).astype(int)
-    return trace[starts[:, None] + np.arange(WINDOW)]
+    return np.asarray(trace[starts[:, None] + np.arange(WINDOW)])
 
 
 def network_input(slices: Floats) -> Samples:

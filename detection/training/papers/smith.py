@@ -57,7 +57,7 @@ class Windowed(NamedTuple):
 
     @property
     def measured(self) -> "Windowed":
-        return self.where(np.isfinite(self.rows).all(axis=1))
+        return self.where(np.isfinite(self.rows[:, 0]))
 
     def where(self, keep: Mask | Ints) -> "Windowed":
         return Windowed(self.rows[keep], self.rhythm[keep], self.fold[keep])

@@ -15,7 +15,6 @@ from detection.detectors.hu import (
     MODEL,
     NETWORK_FILE,
     decide,
-    load_network,
     read_trace,
     span_features,
 )
@@ -49,7 +48,7 @@ class Strips(NamedTuple):
     rhythm: Codes
 
     @classmethod
-    def of(cls, members: list[Record], network: Any) -> "Strips":
+    def of(cls, members: list[Record], network: Path) -> "Strips":
         opened = map(scoring.default_beats, members)
         rows = [
             next(span_features(*each, network)) if scoring.is_readable(*each) else None for each in opened
@@ -96,13 +95,11 @@ def train(data: Path, out: Path) -> None:
     traces = [read_trace(recording, 0.0, recording.duration_s) for recording in map(Record.open, training)]
     labels = np.array([record.label for record in training], np.int64)
     network.export(network.fit(traces, labels), out / MODEL / NETWORK_FILE)
-    fit_forests(Strips.of(training, load_network(out / MODEL / NETWORK_FILE))).save(
-        out / MODEL / "forests.npz"
-    )
+    fit_forests(Strips.of(training, out / MODEL / NETWORK_FILE)).save(out / MODEL / "forests.npz")
 
 
 def evaluate(data: Path) -> str:
-    network = load_network(WEIGHTS / MODEL / NETWORK_FILE)
+    network = WEIGHTS / MODEL / NETWORK_FILE
     training, testing = (Strips.of(members, network) for members in scoring.cinc_split(data))
     shipped = Forest.shipped(MODEL, "forests")
     said = {
