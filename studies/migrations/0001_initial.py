@@ -569,6 +569,16 @@ class Migration(migrations.Migration):
                         "analysis", "number", blank=True, editable=False, primary_key=True, serialize=False
                     ),
                 ),
+                (
+                    "analysis",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="segments",
+                        to="studies.analysis",
+                    ),
+                ),
                 ("af_s", models.FloatField()),
                 ("analysable_s", models.FloatField()),
                 ("number", models.IntegerField()),
@@ -1328,17 +1338,6 @@ class Migration(migrations.Migration):
             name="study",
             field=models.ForeignKey(
                 on_delete=django.db.models.deletion.CASCADE, related_name="+", to="studies.study"
-            ),
-        ),
-        migrations.AddField(
-            model_name="segment",
-            name="analysis",
-            field=models.ForeignKey(
-                db_constraint=False,
-                db_index=False,
-                on_delete=django.db.models.deletion.CASCADE,
-                related_name="segments",
-                to="studies.analysis",
             ),
         ),
         migrations.AddField(
