@@ -13,7 +13,9 @@ MIN_READABLE_S, MIN_BEATS = 5.0, 5
 # Hearts seldom stay outside this range, but a wrong sampling rate puts them there.
 PLAUSIBLE_BPM = (35.0, 190.0)
 # No heart beats faster, so a run of such intervals is a device counting artefact.
-MIN_INTERVAL_S, IMPOSSIBLE_IN_TEN = 0.2, 3
+MIN_INTERVAL_S, TOO_MANY_SHORT = 0.2, (3, 10)
+# Nor does one pause at every third beat: that is a device missing most of them. Both are (count, among).
+LONG_INTERVAL_S, TOO_MANY_LONG = 3.0, (9, 30)
 
 
 def runs(mask: Mask) -> Ints:
@@ -21,20 +23,30 @@ def runs(mask: Mask) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _impossible_s(times_s: Floats) -> Floats:
-    fast = np.flatnonzero(np.diff(times_s) < MIN_INTERVAL_S)
-    first, last = fast[: 1 - IMPOSSIBLE_IN_TEN], fast[IMPOSSIBLE_IN_TEN - 1 :]
-    crowded = last - first < 10
+def _crowded_s(times_s: Floats, is_odd: Mask, count: int, among: int) -> Floats:
+    """The spans in which `count` odd intervals lie `among` so many."""
+    odd = np.flatnonzero(is_odd)
+    first, last = odd[: 1 - count], odd[count - 1 :]
+    crowded = last - first < among
     return np.column_stack([times_s[first[crowded]], times_s[last[crowded] + 1]])
+
+
+def _implausible_s(recording: Recording, times_s: Floats) -> Floats:
+    edges_s, intervals_s = np.concatenate([[0.0], times_s, [recording.duration_s]]), np.diff(times_s)
+    long = np.flatnonzero(np.diff(edges_s) > MAX_INTERVAL_S[recording.kind])
+    return np.concatenate(
+        [
+            np.column_stack([edges_s[long], edges_s[long + 1]]),
+            _crowded_s(times_s, intervals_s < MIN_INTERVAL_S, *TOO_MANY_SHORT),
+            _crowded_s(times_s, intervals_s > LONG_INTERVAL_S, *TOO_MANY_LONG),
+        ]
+    )
 
 
 def unreadable_spans(recording: Recording, times_s: Floats, doubted_s: Floats) -> Floats:
     """`doubted_s`, the stretches with no beats or impossible ones, and scraps left between them."""
-    edges_s = np.concatenate([[0.0], times_s, [recording.duration_s]])
-    long = np.flatnonzero(np.diff(edges_s) > MAX_INTERVAL_S[recording.kind])
-    empty_s = np.column_stack([edges_s[long], edges_s[long + 1]])
     whole = Timeline.from_spans([(0.0, recording.duration_s)], Rhythm.NOISE)
-    bad = Timeline.from_spans(np.concatenate([doubted_s, empty_s, _impossible_s(times_s)]), Rhythm.NOISE)
+    bad = Timeline.from_spans(np.concatenate([doubted_s, _implausible_s(recording, times_s)]), Rhythm.NOISE)
     rest = whole.outside(bad)
     beats = np.searchsorted(times_s, rest.end_s, "right") - np.searchsorted(times_s, rest.start_s)
     lengths_s = rest.end_s - rest.start_s

@@ -14,12 +14,12 @@ from detection.detectors.default import rhythm
 from detection.recording import Recording
 from detection.timeline import Rhythm, Timeline
 
-# Log odds above which an interval speaks for AF.
-AF_ODDS = 0.0
 # Outside AF, a stretch is `other` where more than this share of its beats is ectopic...
 ECTOPIC_SHARE = 0.2
 # ...or where its rate stays outside the range that sleep and daily effort explain.
 USUAL_BPM = (40.0, 150.0)
+# Costs of a change to `other`, at which it takes about ten beats of bigeminy or 16 at an extreme rate.
+ECTOPIC_COST, RATE_COST = 1.5, 4.0
 NOISY_STRIP = "This strip is too noisy to judge its rhythm. Record it again, keeping still."
 
 
@@ -48,10 +48,11 @@ def _as_a_whole(recording: Recording, label: Rhythm, af_odds: float) -> Detectio
 
 
 def _labels(length_s: Samples, af_odds: Samples, ectopic: Samples) -> Codes:
-    is_af = rhythm.best_runs(af_odds - AF_ODDS)
+    is_af = rhythm.best_runs(af_odds)
     slowest_s, fastest_s = 60 / USUAL_BPM[0], 60 / USUAL_BPM[1]
     extreme = (length_s > slowest_s) | (length_s < fastest_s)
-    is_other = rhythm.best_runs(ectopic - ECTOPIC_SHARE, 1.5) | rhythm.best_runs(extreme - 0.5, 4.0)
+    is_other = rhythm.best_runs(ectopic - ECTOPIC_SHARE, ECTOPIC_COST)
+    is_other |= rhythm.best_runs(extreme - 0.5, RATE_COST)
     return np.select([is_af, is_other], [Rhythm.AF, Rhythm.OTHER], Rhythm.NORMAL).astype(np.int8)
 
 

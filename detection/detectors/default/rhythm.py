@@ -17,8 +17,8 @@ REACH, STRIDE = 144, 4
 BLOCK = network.BLOCK - 2 * REACH
 # No single beat outweighs its neighbours by more than this, in log odds.
 MAX_ODDS = 4.0
-# The summed log odds that a change of rhythm must earn.
-SWITCH_COST = 20.0
+# The summed log odds that a change of rhythm must earn. Cross-validation is flat from 20 to 40.
+SWITCH_COST = 30.0
 
 
 class Intervals(NamedTuple):

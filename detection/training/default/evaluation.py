@@ -71,8 +71,9 @@ class Tally:
 
     def wrong(self, *names: str) -> str:
         """Records in which AF was found that is not there, or missed."""
-        true, said = (np.concatenate([self.verdicts[name] for name in names]) == Rhythm.AF).T
-        return f"{(true != said).sum()} of {len(true)}"
+        true, said = np.concatenate([self.verdicts[name] for name in names]).T
+        wrong, unreadable = ((true == Rhythm.AF) != (said == Rhythm.AF)).sum(), (said == Rhythm.NOISE).sum()
+        return f"{wrong} of {len(true)}" + (f" ({unreadable} unreadable)" if unreadable else "")
 
 
 def _analyse(recording: Recording, models: Path) -> tuple[Beats, Timeline]:
@@ -91,7 +92,7 @@ def _joined(values: Sequence[str]) -> str:
 
 
 def _rhythm_rows(tally: Tally) -> list[tuple[str, str, str]]:
-    afdb, mitdb, svdb = (tally.total(name) for name in ("afdb", "mitdb", "svdb"))
+    afdb, mitdb, svdb, cpsc = (tally.total(name) for name in ("afdb", "mitdb", "svdb", "cpsc2021"))
     return [
         (
             "`afdb` from `.qrs`: sensitivity; specificity, %",
@@ -115,8 +116,11 @@ def _rhythm_rows(tally: Tally) -> list[tuple[str, str, str]]:
             _joined([percent(mitdb.sensitivity), percent(mitdb.ppv)]),
             "95; 85",
         ),
-        ("`cpsc2021`: F1", decimal(tally.total("cpsc2021").f1), "0.95"),
-        ("`cpsc2021`: specificity, %", percent(tally.total("cpsc2021").specificity), ""),
+        (
+            "`cpsc2021`: F1; specificity, %; seconds of AF in the records",
+            _joined([decimal(cpsc.f1), percent(cpsc.specificity), f"{cpsc.tp_s + cpsc.fn_s:.0f}"]),
+            "0.95",
+        ),
         ("`aftdb` strips missed", tally.wrong("aftdb"), ""),
         ("Healthy days (`nsrdb`, `nsr2db`) with an episode", tally.wrong("nsrdb", "nsr2db"), "2 of 30"),
         ("`svdb`: time called AF, %", percent(1 - svdb.specificity), "3"),
