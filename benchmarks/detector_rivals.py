@@ -1,6 +1,6 @@
 """Beat F1 of sleepecg, NeuroKit2 and XQRS on `mitdb` and `svdb`, from the first lead.
 
-    AFWEB_DATA=... python benchmarks/detector_rivals.py
+    AFWEB_DATA=... python -m benchmarks.detector_rivals
 
 afweb's own figures on these records come from `afweb evaluate`, which refits it without each subject.
 """

@@ -1,6 +1,6 @@
 """Time and memory of the whole `afweb analyze` command on long records, beside other beat detectors.
 
-    AFWEB_DATA=... python benchmarks/detector_speed.py [DAYS ...]
+    AFWEB_DATA=... python -m benchmarks.detector_speed [DAYS ...]
 
 The record has one lead at 250 Hz, and is real MIT-BIH ECG repeated: an hour of sinus rhythm, then an hour
 of AF. It takes 43 MB of temporary disk space a day. Times are CPU seconds, user and system together.
@@ -15,8 +15,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from detector_rivals import rivals
 
+from benchmarks.detector_rivals import rivals
 from detection.arrays import Floats
 from detection.features.filters import resampled
 from detection.timeline import Rhythm

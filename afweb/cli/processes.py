@@ -14,6 +14,8 @@ from afweb.home import Home
 PROCESS_COUNT = min(os.cpu_count() or 1, 4)
 # Uploads and exports hold a thread for minutes while using little processor time.
 THREADS_PER_PROCESS = 8
+# Longer than proxies keep an idle connection, so that none is closed just as a request is sent on it.
+KEEP_ALIVE_S = 75
 
 
 def _prepare() -> None:
@@ -26,14 +28,8 @@ def _prepare() -> None:
 
 def serve(args: Namespace) -> None:
     _prepare()
-    options = [
-        "--bind",
-        args.bind,
-        "--workers",
-        str(max(PROCESS_COUNT, 2)),
-        "--threads",
-        str(THREADS_PER_PROCESS),
-    ]
+    options = ["--bind", args.bind, "--workers", str(max(PROCESS_COUNT, 2))]
+    options += ["--threads", str(THREADS_PER_PROCESS), "--keep-alive", str(KEEP_ALIVE_S)]
     options += ["--preload", "--graceful-timeout", "3", "--timeout", "120", "--log-level", "warning"]
     os.execv(sys.executable, [sys.executable, "-m", "gunicorn", *options, "afweb.wsgi"])
 

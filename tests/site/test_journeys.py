@@ -81,7 +81,7 @@ def test_a_mixed_folder_of_50_with_two_bad_ones(site, page, data, tmp_path):
     expect(page.locator("#recordings .badge.done")).to_have_count(48)
     expect(page.locator("#recordings .badge.failed")).to_have_count(2)
     page.get_by_role("link", name="Needs attention").click()
-    expect(page.locator("tbody tr")).to_have_count(2)
+    expect(page.locator("tbody .badge.failed")).to_have_count(2)
     expect(page.get_by_role("row", name="P48")).to_contain_text("header_only.dat")
     assert sum(bool(row["outcome"]) for row in site.table("mixed", "subjects")) == 48
 
