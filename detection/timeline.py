@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from detection.arrays import Codes, Floats, Mask
 
+DAY_S = 86_400.0
 SEGMENT_S = 30.0
 MIN_EPISODE_S = 30.0
 # Noise of up to this length between two runs of AF does not split an episode.

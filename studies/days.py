@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detection.timeline import SEGMENT_S, TOLERANCE_S, grid
+from detection.timeline import DAY_S, SEGMENT_S, TOLERANCE_S, grid
 from studies.history import clock
 from studies.models import Recording, Study
-
-DAY_S = 86400.0
 
 
 class DaySpan(NamedTuple):

@@ -8,7 +8,7 @@ from statistics import fmean
 from django.db import transaction
 
 from detection.metrics import screening
-from studies.comparisons import rebuild_comparisons
+from studies.agreement.comparisons import rebuild_comparisons
 from studies.days import day_spans
 from studies.flags import refresh_flags
 from studies.history import History, counted_analyses

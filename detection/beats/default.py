@@ -13,6 +13,7 @@ import numpy as np
 from detection.arrays import Floats, Samples
 from detection.beats import Beats, Progress, network, quality
 from detection.errors import InputError
+from detection.limits import MIN_RATE_HZ
 from detection.recording import Recording
 from detection.timeline import Rhythm, Timeline
 
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 # In cells of about a second. The margin covers the network's reach even when candidates are sparse.
 CHUNK_CELLS, MARGIN_CELLS = 3600, 56
-# Below these, the QRS complex or the pulse's upstroke falls between samples.
-MIN_RATE_HZ = {"ecg": 50.0, "ppg": 10.0}
 # A cell is unreadable above this risk. A strip is all that there is of its subject, so it gets more benefit
 # of the doubt, and the rhythm model can still call it noise.
 MAX_RISK, MAX_STRIP_RISK = 0.5, 0.8

@@ -14,7 +14,7 @@ BLOCK = 8192
 
 
 @cache
-def _session(path: Path) -> Any:
+def session(path: Path) -> Any:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -27,11 +27,11 @@ def _session(path: Path) -> Any:
 
 def logits(model: Path, features: Samples, reach: int) -> Samples:
     """(outputs, n) from (features, n). No output depends on a position more than `reach` away."""
-    session, parts = _session(model), []
+    parts = []
     for start in range(0, features.shape[1], BLOCK):
         first = max(start - reach, 0)
         block = np.ascontiguousarray(features[:, first : start + BLOCK + reach])
-        out = session.run(None, {"features": block[None, :, None, :]})[0]
+        out = session(model).run(None, {"features": block[None, :, None, :]})[0]
         parts.append(out[0, :, 0, start - first : start - first + BLOCK])
     return np.concatenate(parts, axis=1)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from detection.arrays import Codes, Floats, Samples
 from detection.beats import Beats
-from detection.beats.network import _session
+from detection.beats.network import session
 from detection.detectors.base import WEIGHTS, Detection, Detector
 from detection.detectors.classifiers import Forest
 from detection.detectors.windows import Intervals, Windows
@@ -34,7 +34,7 @@ DEEP_FEATURES = 64
 
 
 def deep_features(network: Path, windows: Samples) -> Samples:
-    return np.asarray(_session(network).run(None, {"windows": windows})[0])
+    return np.asarray(session(network).run(None, {"windows": windows})[0])
 
 
 def read_trace(recording: Recording, start_s: float, end_s: float) -> Floats:

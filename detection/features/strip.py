@@ -92,7 +92,9 @@ def describe_waveform(samples: Samples, centres: Floats, intervals_s: Floats, ra
     size, early = np.log(np.ptp(waves[:, QRS], axis=1) + 1e-3), _prematurity(intervals_s)
     # An odd beat is ectopic if it also comes early, and an artefact if the signal around it is rough.
     rough = np.abs(np.diff(waves[:, : P_WAVE.stop], 2)).mean(axis=1)
-    beats = np.array([qrs, p_wave, t_wave, size, early, np.append(early[1:], 0), rough / (np.median(rough) + _TINY)])
+    beats = np.array(
+        [qrs, p_wave, t_wave, size, early, np.append(early[1:], 0), rough / (np.median(rough) + _TINY)]
+    )
     oddest = beats[:, [qrs.argmin(), early.argmin(), early.argmax()]].ravel()
     ranges = np.ptp(level[: len(level) // 64 * 64].reshape(-1, 64), axis=1)
     return np.concatenate(

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from detection.metrics.intervals import Estimate, pooled_rate, pooled_shares
 from detection.metrics.tally import LENGTH_EDGES_S, Tally
-
-DAY_S = 86_400.0
+from detection.timeline import DAY_S
 
 
 class LengthClass(NamedTuple):

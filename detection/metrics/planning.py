@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detection.metrics.episodes import DAY_S
 from detection.metrics.intervals import Estimate, proportion
-from detection.timeline import MIN_EPISODE_S, TOLERANCE_S, Rhythm, Timeline
+from detection.timeline import DAY_S, MIN_EPISODE_S, TOLERANCE_S, Rhythm, Timeline
 
 # 6 min, 1 h, 5.5 h and 24 h of continuous AF.
 DURATION_THRESHOLDS_S = (360.0, 3600.0, 19_800.0, 86_400.0)

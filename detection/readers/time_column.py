@@ -10,8 +10,9 @@ from detection.arrays import Floats
 from detection.errors import InputError
 from detection.readers.labels import measure, words
 from detection.readers.timing import HOUR_S, Unwrapper
-from detection.tables.moments import DAY_S, EXCEL_DAYS, EXCEL_EPOCH, unix_unit_s
+from detection.tables.moments import EXCEL_DAYS, EXCEL_EPOCH, unix_unit_s
 from detection.tables.sheet import Sheet
+from detection.timeline import DAY_S
 
 _TIME = re.compile(
     r"\b(?:\w*time\w*|\w*zeit\w*|temps|tiempo|tempo|tijd|tid|czas|время|\w*时间\w*|t|ts|elapsed|epoch|unix|utc"

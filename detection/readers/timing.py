@@ -10,7 +10,7 @@ import numpy as np
 
 from detection.arrays import Floats, Ints
 from detection.errors import InputError
-from detection.tables.moments import DAY_S
+from detection.timeline import DAY_S
 
 # A phone that stalls delivers its backlog within this time.
 CATCH_UP_S = 3.0

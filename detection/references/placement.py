@@ -9,8 +9,8 @@ import numpy as np
 
 from detection.arrays import Floats, Ints
 from detection.errors import InputError
+from detection.timeline import DAY_S
 
-DAY_S = 86_400.0
 EPOCH = datetime(1970, 1, 1)
 # A patch may be put on this long before the device, without that meaning the next day.
 _EARLY_S = 3600.0

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from detection.errors import InputError
 from detection.references.columns import Field, Layout
-from detection.references.placement import DAY_S, EPOCH, Axis
+from detection.references.placement import EPOCH, Axis
 from detection.tables import Column, parse_elapsed
 from detection.tables.moments import DateOrder, Moment, date_order, moment, unix_unit_s
 from detection.tables.numerals import is_blank, is_number
+from detection.timeline import DAY_S
 
 _EDGES = ("start", "end", "wear_start", "wear_end")
 _OPEN_ENDS = ("ongoing", "end", "end of recording", "continuing")

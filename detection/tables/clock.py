@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detection.arrays import Floats
-from detection.tables.moments import DAY_S, UNIX_EPOCH, DateOrder, Moment, date_order, moment
+from detection.tables.moments import UNIX_EPOCH, DateOrder, Moment, date_order, moment
+from detection.timeline import DAY_S
 
 # One row for each cell, padded with zeros.
 Characters = NDArray[np.uint8]

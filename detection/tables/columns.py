@@ -12,8 +12,9 @@ from datetime import datetime, time, timedelta
 from typing import TypeVar
 
 from detection.errors import InputError
-from detection.tables.moments import DAY_S, DateOrder, date_order, from_number, moment
+from detection.tables.moments import DateOrder, date_order, from_number, moment
 from detection.tables.numerals import decimal_mark, is_blank, number, tidy
+from detection.timeline import DAY_S
 
 T = TypeVar("T")
 Problems = dict[int, str]

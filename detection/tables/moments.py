@@ -9,9 +9,9 @@ from typing import Literal
 
 from detection.errors import NeedsInput, Question
 from detection.tables.numerals import tidy
+from detection.timeline import DAY_S
 
 DateOrder = Literal["dmy", "mdy"]
-DAY_S = 86_400.0
 UNIX_EPOCH = date(1970, 1, 1)
 EXCEL_EPOCH = datetime(1899, 12, 30)
 # Numbers in these ranges are dates: days for Excel from 1954 to 2119, Unix seconds from 2001 to 2100.

@@ -9,15 +9,15 @@ from django.db import transaction
 from studies import audit
 from studies.access import Access
 from studies.actions.subjects import find_or_enrol
+from studies.agreement.reference_files import ReadAs, Share, for_cohort, for_subject, unpacked
+from studies.agreement.ties import called, device_recordings
 from studies.errors import REFUSALS, Conflict, Refused, explain
 from studies.jobs.queue import enqueue
 from studies.models import Lane, Recording, Subject
 from studies.models.jobs import PENDING
 from studies.models.references import Kind, Reference, ReferenceFile, State
-from studies.reference_files import ReadAs, Share, for_cohort, for_subject, unpacked
 from studies.storage import Incoming
 from studies.summaries import lock, summarise
-from studies.ties import called, device_recordings
 
 # Comparing a fortnight takes a few tenths of a second, and a request should not wait for many.
 MAX_SUBJECTS_COMPARED_AT_ONCE = 8

@@ -13,10 +13,10 @@ from detection.metrics import (
     predictive_values,
     proportion,
 )
-from studies import subgroups
+from studies.agreement import subgroups
+from studies.agreement.methods import methods_paragraph
 from studies.api.auth import ApiRequest, study_access
 from studies.errors import Refused
-from studies.methods import methods_paragraph
 from studies.queries.agreement import COMPARED, DROP_OUTS, Cohort, Selection, paired
 from studies.queries.cohort import Overview
 from studies.roles import Can

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detection.arrays import Floats
-from detection.timeline import Rhythm, Timeline
-from studies.days import DAY_S
+from detection.timeline import DAY_S, Rhythm, Timeline
 from studies.history import History, Part
 
 HOUR_S = 3600.0

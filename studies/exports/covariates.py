@@ -1,12 +1,12 @@
 """Makes typed columns, with names that every package accepts, of a roster's further columns."""
 
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from detection.tables.text import plain
 from studies.exports.columns import Column, Kind
 
 MAX_NAME_LENGTH = 32
@@ -74,10 +74,7 @@ def _describe(heading: str, counts: Counter[str]) -> Covariate:
 
 def _plain(heading: str) -> str:
     spaced = re.sub(r"([a-z]{2})([A-Z][a-z]|ID)", r"\1_\2", heading)
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
-    )
-    return "_".join(re.findall(r"[a-z0-9]+", letters))
+    return "_".join(re.findall(r"[a-z0-9]+", plain(spaced)))
 
 
 def covariate_columns(covariates: Sequence[Covariate], taken: Collection[str]) -> list[Column]:

@@ -1,7 +1,6 @@
 """Reads a roster from CSV, Excel or a REDCap export. Nothing that could name a person gets past this file."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -11,6 +10,7 @@ from django.core.exceptions import ValidationError
 
 from detection.errors import InputError
 from detection.tables import Column, Table, parse_datetimes, parse_numbers, read_table
+from detection.tables.text import plain
 from studies.errors import explain
 from studies.models import Subject
 
@@ -84,10 +84,7 @@ def read_roster(path: Path, date_order: Literal["dmy", "mdy"] | None = None) -> 
 
 def _words(heading: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
-    )
-    return " ".join(re.findall(r"[^\W_]+", plain))
+    return " ".join(re.findall(r"[^\W_]+", plain(spaced)))
 
 
 def _known_columns(table: Table) -> dict[str, int]:

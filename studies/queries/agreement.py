@@ -10,9 +10,9 @@ from django.http import Http404
 
 from detection.metrics import Tally
 from detection.metrics.tally import COMPARED_CELLS
-from studies import subgroups
 from studies.access import Access
-from studies.comparisons import min_analysable_share
+from studies.agreement import subgroups
+from studies.agreement.comparisons import min_analysable_share
 from studies.history import counted_analyses
 from studies.models import Recording, Source, Study, Summary
 from studies.models.references import Comparison, Reference, State

@@ -8,12 +8,12 @@ from django.http import Http404
 
 from detection.arrays import Floats
 from detection.metrics import ClockEstimate, estimate_clock
+from studies.agreement.ties import device_recordings
+from studies.agreement.truths import Truth, Truths
 from studies.history import History, counted_analyses
 from studies.models import Recording, Subject
 from studies.models.references import Kind, State
 from studies.reading import load_beats
-from studies.ties import device_recordings
-from studies.truths import Truth, Truths
 
 
 def correctable(subject: Subject) -> dict[int, Truth]:

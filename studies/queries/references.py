@@ -5,7 +5,7 @@ from django.http import Http404
 
 from detection.timeline import Timeline
 from studies.access import Access
-from studies.comparisons import compared_time
+from studies.agreement.comparisons import compared_time
 from studies.history import History
 from studies.models import Recording, Source, Subject
 from studies.models.references import Comparison, Kind, PlacedReference, Reference, State

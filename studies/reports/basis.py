@@ -7,10 +7,10 @@ from functools import cached_property
 from django.utils import timezone
 
 from detection.timeline import Timeline
+from studies.agreement.ties import device_recordings
 from studies.history import History
 from studies.models import Analysis, Recording, Study, Subject
 from studies.models.references import PlacedReference
-from studies.ties import device_recordings
 
 
 @dataclass(frozen=True, eq=False)

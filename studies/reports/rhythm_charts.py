@@ -9,13 +9,12 @@ from django.urls import reverse
 
 from detection.formats import duration, percent
 from detection.metrics import DURATION_THRESHOLDS_S
-from detection.timeline import ANALYSABLE, Rhythm, Timeline, burden_pct
+from detection.timeline import ANALYSABLE, DAY_S, Rhythm, Timeline, burden_pct
 from studies.charts.axis import HOUR_S, Axis, DayRow, coarse, day_length_h, day_rows
 from studies.charts.base import MUTED, Figure
 from studies.charts.places import Places
 from studies.charts.report import Bar, burden_figure, histogram_figure
 from studies.charts.timeline import Row, timeline_figure
-from studies.days import DAY_S
 from studies.models import Day
 from studies.queries.references import reference_on_axis
 from studies.reports.basis import Basis

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 
 from detection import formats
 from detection.metrics import proportion
-from detection.metrics.episodes import DAY_S
-from detection.timeline import burden_pct
+from detection.timeline import DAY_S, burden_pct
+from studies.agreement.subgroups import NOT_GIVEN
 from studies.models import Outcome
 from studies.queries.cohort import BURDEN_EDGES_PCT, Findings, Overview, Spread
-from studies.subgroups import NOT_GIVEN
 from studies.tabulation.base import Entry, Table, burden, count, duration, share, text
 
 STRATEGIES = {

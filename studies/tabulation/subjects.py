@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from django.urls import reverse
 
+from studies.agreement.stretches import CELLS_BY_KEY, Cell
 from studies.queries.agreement import COMPARED, DROP_OUTS, Cohort, Compared
-from studies.stretches import CELLS_BY_KEY, Cell
 from studies.tabulation import words
 from studies.tabulation.base import Entry, Table, burden, count, duration, text
 

@@ -2,7 +2,7 @@
 
 from detection import formats
 from detection.metrics.tally import LENGTH_EDGES_S
-from studies.stretches import Cell
+from studies.agreement.stretches import Cell
 
 SCORES = {
     "sensitivity": "Sensitivity",

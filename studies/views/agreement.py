@@ -11,11 +11,11 @@ from django.http.response import HttpResponseBase
 from django.urls import path, reverse
 
 from detection.metrics import agreement, burden_agreement, curves, episode_agreement
-from studies import subgroups
 from studies.access import Access
+from studies.agreement import subgroups
+from studies.agreement.methods import methods_paragraph
 from studies.charts import agreement as charts
 from studies.charts.flow import flow_figure
-from studies.methods import methods_paragraph
 from studies.queries.agreement import Cohort, Compared, Selection
 from studies.queries.references import pending_count
 from studies.roles import Can

@@ -12,6 +12,7 @@ from detection.metrics import ClockEstimate, apply_rules
 from detection.references import Placement
 from studies.access import Access
 from studies.actions.clocks import correct_clock, undo_clocks
+from studies.agreement.truths import Truth, rules_of
 from studies.charts.pairs import beats_figure, timelines_figure
 from studies.models.references import MAX_DRIFT_PPM, MAX_OFFSET_S
 from studies.queries.clocks import Clocks
@@ -19,7 +20,6 @@ from studies.roles import Can
 from studies.tabulation import words
 from studies.tabulation.base import Table, duration, text
 from studies.tabulation.scores import score
-from studies.truths import Truth, rules_of
 from studies.views.base import refusals_shown, show, study_view
 from studies.views.references import chosen_recording
 

@@ -13,6 +13,7 @@ from django_htmx.http import HttpResponseClientRefresh
 from studies import audit
 from studies.access import Access
 from studies.actions import reports as actions
+from studies.agreement.ties import device_recordings
 from studies.errors import REFUSALS, explain
 from studies.models import Recording, Status, Subject
 from studies.models.reports import MAX_CONCLUSION_LENGTH, ReportState
@@ -23,7 +24,6 @@ from studies.reports.details import details
 from studies.reports.overview import overview
 from studies.reports.responses import pdf_response
 from studies.roles import Can
-from studies.ties import device_recordings
 from studies.views.base import paged, refusals_shown, show, study_view
 
 

@@ -10,18 +10,18 @@ from django.urls import path, reverse
 from detection import formats
 from detection.metrics import Run, Tally, episode_agreement
 from studies.access import Access
+from studies.agreement.comparisons import min_analysable_share, pair_of
+from studies.agreement.stretches import CELLS_BY_KEY, Cell
+from studies.agreement.ties import device_recordings
 from studies.charts.pairs import timelines_figure
-from studies.comparisons import min_analysable_share, pair_of
 from studies.history import History, Part, clock
 from studies.models import Source, Subject
 from studies.models.references import ClockCorrection, Comparison, Kind, PlacedReference, State
 from studies.queries.agreement import chosen_detector
 from studies.queries.references import reference_on_axis, references
 from studies.roles import Can
-from studies.stretches import CELLS_BY_KEY, Cell
 from studies.tabulation import episodes, scores, words
 from studies.tabulation.base import Entry, Table, count, duration, text
-from studies.ties import device_recordings
 from studies.views.base import paged, study_view
 from studies.views.references import SubjectForm
 from studies.views.tables import show_tables

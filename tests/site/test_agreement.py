@@ -13,14 +13,14 @@ from django.test.utils import CaptureQueriesContext
 
 from detection.metrics import Tally
 from detection.timeline import Rhythm
-from studies import subgroups
 from studies.actions.review import mark_span
 from studies.actions.studies import change_settings
-from studies.comparisons import pair_of
+from studies.agreement import subgroups
+from studies.agreement.comparisons import pair_of
+from studies.agreement.stretches import CELLS_BY_KEY
 from studies.history import History
 from studies.models import Analysis, AuditEntry, Study, Subject
 from studies.models.references import Comparison, PlacedReference, Reference
-from studies.stretches import CELLS_BY_KEY
 from studies.summaries import summarise
 from tests.site.made import add_analysis, analysed
 from tests.site.test_references import START, cells, send

@@ -8,7 +8,7 @@ import numpy as np
 from detection.arrays import Floats
 from detection.metrics import REFERENCE_CLASSES
 from detection.timeline import TOLERANCE_S, Rhythm, Segments, grid
-from studies.comparisons import reference_segments
+from studies.agreement.comparisons import reference_segments
 from studies.exports.columns import Column, Kind, Piece, Table
 from studies.exports.selection import Selection
 from studies.exports.tables import common
@@ -43,9 +43,9 @@ _COLUMNS = (
     Column(
         "overlap_label",
         Kind.CATEGORY,
-        "Detector's rhythm, had no earlier recording covered this time",
-        "Empty unless recordings overlap here. Shared time is recorded time of the earlier one, and analysable "
-        "and AF time of the first that could read it, so that seconds add up.",
+        "Detector's rhythm, had no other recording covered this time",
+        "Empty unless recordings overlap here. Shared time is recorded time of a strip, or else of the earlier "
+        "one, and analysable and AF time of the first that could read it, so that seconds add up.",
         common.DETECTED_RHYTHMS,
     ),
     Column(

@@ -8,13 +8,13 @@ from django.db.models import Q
 
 from detection.metrics import Rules, Tally, apply_rules, compare, segment_labels
 from detection.timeline import ANALYSABLE, TOLERANCE_S, Rhythm, Segments, Timeline, grid
+from studies.agreement.stretches import Pair, longest_stretches
+from studies.agreement.ties import device_recordings, settle
+from studies.agreement.truths import Truth, Truths, rules_of
 from studies.history import History, Part
 from studies.models import Study, Subject
 from studies.models.references import Comparison, PlacedReference, Reference
 from studies.segments import af_probabilities
-from studies.stretches import Pair, longest_stretches
-from studies.ties import device_recordings, settle
-from studies.truths import Truth, Truths, rules_of
 
 SUPERSEDED = "Another reference is used in its place: one that gives times, or a later one."
 

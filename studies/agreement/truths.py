@@ -15,13 +15,13 @@ from detection.metrics import Rules, Tally, compare
 from detection.metrics.comparison import Flutter
 from detection.references import Placement
 from detection.timeline import ANALYSABLE, Timeline
+from studies.agreement.ties import placement_of
 from studies.history import counted_analyses, reviewed_timeline
 from studies.models import Analysis, Recording, Source, Study, Subject
 from studies.models.references import ClockCorrection, Kind, Reference
 from studies.models.reviews import ReviewStatus
 from studies.queries.reviews import review_status
 from studies.reading import load_beats
-from studies.ties import placement_of
 
 
 def rules_of(study: Study) -> Rules:

@@ -13,10 +13,10 @@ from detection.errors import InputError
 from detection.readers.archives import is_archive, unpack
 from studies import storage
 from studies.access import Access
+from studies.agreement.ties import spellings
 from studies.errors import Refused
 from studies.models import Source
 from studies.storage import Incoming
-from studies.ties import spellings
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From uploaded references to the stored comparisons that the agreement and cohort pages read."""
