@@ -29,6 +29,8 @@ NOISE_KURTOSIS = 4.0
 NOISE_LIKENESS = 0.8
 # Hum and tremor have peaks that are all alike. A sine has 1.5, or up to 2 at four samples a cycle.
 HUM_KURTOSIS = 2.01
+# Two tones that filters let through can be sharper than that, but their peaks come faster than a heart's.
+HUM_BPM = 200.0
 HALF_BEAT = RATE_HZ // 8
 # The R peak lies this near to where any of the detectors fires.
 PEAK_REACH = RATE_HZ // 20
@@ -100,7 +102,9 @@ def _is_noise(band: Floats, start: int, stop: int, peaks: Ints) -> bool:
     kurtosis = np.median(fusion.kurtosis(fusion.blocks(band[start:stop], (stop - start) // 5)))
     if not HUM_KURTOSIS < kurtosis < NOISE_KURTOSIS:
         return bool(kurtosis <= HUM_KURTOSIS)
-    return _likeness(band, peaks[slice(*np.searchsorted(peaks, [start, stop]))]) < NOISE_LIKENESS
+    inside = peaks[slice(*np.searchsorted(peaks, [start, stop]))]
+    too_fast = 60 * RATE_HZ * len(inside) > HUM_BPM * (stop - start)
+    return bool(too_fast) or _likeness(band, inside) < NOISE_LIKENESS
 
 
 def _likeness(band: Floats, peaks: Ints) -> float:

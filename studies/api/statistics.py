@@ -221,6 +221,7 @@ class CohortOut(Schema):
     by_longest_episode_s: dict[str, YieldOut] = Field(description="With an episode at least this long.")
     by_monitoring: dict[Literal["24h", "72h", "7d", "twice_daily"], YieldOut]
     by_day: list[DayOut]
+    untimed_count: int = Field(description="Left out of those two: with several recordings, not all dated.")
     burden_pct: SpreadOut = Field(description="Of the subjects with AF.")
     recorded_s: SpreadOut
     analysable_s: SpreadOut
@@ -244,8 +245,11 @@ def cohort_statistics(
         "by_site": {name: found(len(group.positive), group) for name, group in overview.by("site").items()},
         "by_arm": {name: found(len(group.positive), group) for name, group in overview.by("arm").items()},
         "by_longest_episode_s": {f"{s:.0f}": found(len(g)) for s, g in overview.past_thresholds().items()},
-        "by_monitoring": {name: found(len(group)) for name, group in overview.by_strategy().items()},
+        "by_monitoring": {
+            name: found(len(group), overview.timed) for name, group in overview.by_strategy().items()
+        },
         "by_day": overview.by_day(),
+        "untimed_count": len(overview.untimed),
         "burden_pct": overview.burden,
         **overview.wear(),
     }

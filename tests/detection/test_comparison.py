@@ -127,7 +127,7 @@ def test_a_summary_supports_no_figure_that_needs_times():
 def test_screening_says_which_strategies_find_the_af():
     hour = 3600
     late = metrics.screening(line((30 * hour, N), (hour, AF), (60 * hour, N)).shift(1.7e9))
-    assert late == (91 * hour, 30 * hour, hour, {"24h": False, "72h": True, "7d": True, "twice_daily": False})
+    assert late == (91 * hour, 30 * hour, {"24h": False, "72h": True, "7d": True, "twice_daily": False})
     repeated = metrics.screening(line((11 * hour, N), (2 * hour, NOISE), (hour, AF)))
     assert repeated.found["twice_daily"]
     just_missed = metrics.screening(line((24 * hour - 10, N), (hour, AF)))

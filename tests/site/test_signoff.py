@@ -129,7 +129,7 @@ def test_a_note_prints_as_typed_with_the_packaged_fonts(study, client, api):
     [
         (" \n", "Write a conclusion"),
         ("x" * 4001, "Shorten it"),
-        ("a\0b", "U+0000"),
+        ("a\ab", "U+0007"),
         ("a \U0010fffd", "U+10FFFD"),
     ],
     ids=["empty", "long", "control", "no font"],
