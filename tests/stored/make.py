@@ -1,0 +1,76 @@
+"""Writes a new stored study with the code as it is now: `python -m tests.stored.make format-2`."""
+
+import json
+import os
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import django
+
+from detection.simulation import demo_cohort, write_subject
+from detection.timeline import Rhythm
+from tests.site.live import Site, eventually
+
+TABLES = ("subjects", "recordings", "days", "episodes", "segments", "agreement", "references", "reviews")
+
+
+def idle(site):
+    eventually(lambda: not site.sql("SELECT 1 FROM studies_job WHERE status IN ('queued', 'running')"))
+
+
+def upload(site, folder):
+    site.new_study("stored", time_zone="Europe/Berlin")
+    for code, af in (("S1", ((60, 150),)), ("S2", ())):
+        person = replace(demo_cohort()[0], code=code, duration_s=300, af=af, shows="Five minutes")
+        site.api("POST", "/studies/stored/subjects", json={"code": code, "site": "Nord", "age_years": 71})
+        header, signal, reference = write_subject(person, folder)
+        site.finished(site.upload("stored", code, header, signal))
+        site.upload("stored", code, reference, route="references")
+    (folder / "letter.pdf").write_bytes(b"%PDF-1.4\n")
+    site.upload("stored", "S2", folder / "letter.pdf")
+
+
+def review_and_sign():
+    from django.contrib.auth.models import User
+
+    from studies.access import enter
+    from studies.actions.reports import sign_report
+    from studies.actions.review import mark_span
+    from studies.queries.reports import edition
+    from studies.reports.basis import Basis
+    from studies.roles import Can
+
+    access = enter(User.objects.get(username="admin"), "stored", Can.REVIEW)
+    subject = access.subject("S1")
+    mark_span(access=access, recording=subject.recordings.get(), span=(50, 220), rhythm=Rhythm.AF)
+    seen = edition(Basis.load(access.subject("S1")), None)
+    sign_report(access=access, subject=subject, conclusion="Simulated: paroxysmal AF.", seen=seen)
+
+
+def main(name):
+    target = Path(__file__).with_name(name).resolve()
+    assert not target.with_suffix(".tar").exists(), "A stored study is never replaced."
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(AFWEB_HOME=f"{folder}/home", DJANGO_SETTINGS_MODULE="afweb.settings")
+        site = Site(Path(folder, "home")).start()
+        try:
+            upload(site, Path(folder))
+            idle(site)
+            django.setup()
+            review_and_sign()
+            site.api("POST", "/studies/stored/freezes", json={"name": "Interim"}).raise_for_status()
+            idle(site)
+            tables = {table: site.table("stored", table) for table in TABLES}
+            target.with_suffix(".json").write_text(json.dumps(tables) + "\n")
+            # The backup is public, so nothing in it may let anyone in.
+            site.sql("DELETE FROM studies_token")
+            site.sql("UPDATE auth_user SET password = '!'")
+            site.run("backup", target.with_suffix(".tar"))
+        finally:
+            site.stop()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
