@@ -144,6 +144,16 @@ def test_blocks_do_not_show_in_the_odds(data, monkeypatch):
     np.testing.assert_allclose(rhythm.odds(intervals, rhythm.network.SHIPPED), whole, atol=1e-4)
 
 
+def test_a_doubtful_minute_follows_the_hour_around_it_and_a_clear_one_does_not():
+    def called_af(minute, around):
+        odds = np.full(30_000, -6, np.float32)
+        odds[10_000:20_000], odds[15_000:15_080] = around, minute
+        return rhythm.best_runs(odds + rhythm.prior_odds(odds, "ecg"))[15_040]
+
+    assert [called_af(1.5, -6), called_af(-1.5, 6)] == [False, True]
+    assert [called_af(5, -6), called_af(-5, 6)] == [True, False]
+
+
 @given(st.lists(st.floats(-4, 4), min_size=1, max_size=9), st.floats(0.1, 6))
 def test_runs_are_the_best_of_all_labellings(odds, cost):
     def worth(labels):

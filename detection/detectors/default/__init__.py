@@ -32,6 +32,8 @@ def run(recording: Recording, beats: Beats, models: Path = network.SHIPPED) -> D
 
         return _as_a_whole(recording, *judge(recording, beats, models))
     af_odds, ectopic_odds = rhythm.odds(intervals, models)
+    if not recording.is_strip:
+        af_odds += rhythm.prior_odds(af_odds, recording.kind)
     labels = _labels(intervals.length_s, af_odds, network.sigmoid(ectopic_odds))
     probability = network.sigmoid(af_odds)
     # Each interval also stands for the time up to the next readable one; the pipeline masks what is noise.

@@ -19,6 +19,10 @@ BLOCK = network.BLOCK - 2 * REACH
 MAX_ODDS = 4.0
 # The summed log odds that a change of rhythm must earn. Cross-validation is flat from 20 to 40.
 SWITCH_COST = 30.0
+# Beats on each side, about an hour, whose share of AF sets what is expected of a beat.
+SURROUNDINGS = 5000
+# The log odds added where none of those are AF, and where all are. Chosen by cross-validation.
+PRIOR_ODDS = {"ecg": (-1.5, 1.5), "ppg": (-1.0, 2.0), "rr": (-1.0, 2.0)}
 
 
 class Intervals(NamedTuple):
@@ -52,6 +56,15 @@ def odds(intervals: Intervals, models: Path) -> Samples:
             features = np.pad(features, ((0, 0), (0, -count % STRIDE)))
         parts.append(network.logits(models / MODEL, features, 0)[:, :count][:, start - first :][:, :BLOCK])
     return np.concatenate(parts, axis=1)
+
+
+def prior_odds(af_odds: Samples, kind: str) -> Samples:
+    """AF begets AF: a doubtful stretch is more often AF amid hours of it than in a heart that shows none."""
+    before = np.append(0.0, np.cumsum(network.sigmoid(af_odds), dtype=np.float64))
+    places = np.arange(len(af_odds))
+    first, end = np.maximum(places - SURROUNDINGS, 0), np.minimum(places + SURROUNDINGS + 1, len(af_odds))
+    lowest, highest = PRIOR_ODDS[kind]
+    return np.asarray(lowest + (highest - lowest) * (before[end] - before[first]) / (end - first), np.float32)
 
 
 def best_runs(log_odds: Samples | Floats, switch_cost: float = SWITCH_COST) -> Mask:

@@ -48,9 +48,12 @@ class Entry(NamedTuple):
     all_features: bool = False
 
 
+# The default width comes from the variance of all columns together, which their different means inflate.
+_radial_svm = partial(_estimator, SVC(gamma="auto"))
+
 CLASSIFIERS = {
     "Linear SVM": Entry(_linear_svm, (97.56, 97.68, 97.45)),
-    "Radial SVM": Entry(partial(_estimator, SVC()), (97.27, 97.24, 97.3)),
+    "Radial SVM": Entry(_radial_svm, (97.27, 97.24, 97.3)),
     "Quadratic discriminant": Entry(partial(discriminant, "quadratic"), (93.76, 89.81, 97.7)),
     "Linear discriminant": Entry(partial(discriminant, "linear"), (88.86, 94.89, 82.83)),
     "Diagonal linear": Entry(partial(discriminant, "diaglinear"), (88.75, 99.79, 77.71)),
@@ -61,9 +64,7 @@ CLASSIFIERS = {
         partial(_estimator, KNeighborsClassifier(3, p=1)), (92.78, 98.98, 86.58)
     ),
     "Linear SVM, all 36 features": Entry(_linear_svm, (98.37, 98.72, 98.01), all_features=True),
-    "Radial SVM, all 36 features": Entry(
-        partial(_estimator, SVC()), (98.36, 98.11, 98.61), all_features=True
-    ),
+    "Radial SVM, all 36 features": Entry(_radial_svm, (98.36, 98.11, 98.61), all_features=True),
 }
 
 
