@@ -8,6 +8,7 @@ from studies import audit
 from studies.access import Access
 from studies.errors import Conflict, Refused
 from studies.flags import refresh_flags
+from studies.intake.roster import spelt_sex
 from studies.models import Subject
 
 DETAILS = ("site", "arm", "age", "sex", "enrolled_on", "covariates")
@@ -40,6 +41,9 @@ def _enrol(access: Access, code: str) -> Subject:
 def edit_subject(*, access: Access, subject: Subject, **details: Any) -> Subject:
     subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
     subject.study = access.study
+    if "sex" in details:
+        # One spelling, however it arrives, so that a subgroup is not split in two.
+        details["sex"] = spelt_sex(details["sex"])
     before, after = audit.assign(subject, details)
     if not after:
         return subject

@@ -124,10 +124,12 @@ def _parsed(
                     number, f"The value in column {column.name!r} is not a possible enrolment date."
                 )
         return [moment.date() if isinstance(moment, datetime) else None for moment in moments]
-    if name == "sex":
-        # Numbers stay as they are, since 1 is male in one code book and female in the next.
-        return [_SEXES.get(cell.casefold(), cell) for cell in column.cells]
-    return list(column.cells)
+    return list(map(spelt_sex, column.cells) if name == "sex" else column.cells)
+
+
+def spelt_sex(given: str) -> str:
+    """Numbers stay as they are, since 1 is male in one code book and female in the next."""
+    return _SEXES.get(given.casefold(), given)
 
 
 def _covariates(table: Table, taken: set[int], roster: Roster) -> dict[str, int]:

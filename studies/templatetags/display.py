@@ -1,5 +1,6 @@
 """Filters and tags that every template has."""
 
+import re
 from datetime import datetime
 from typing import Any
 from uuid import uuid4
@@ -46,7 +47,14 @@ def moment(time: datetime | None, study: Study) -> str:
 
 @register.filter
 def pairs(values: dict[str, Any]) -> str:
-    return "; ".join(f"{name}: {Truncator(dash(value)).chars(80)}" for name, value in values.items())
+    return "; ".join(f"{name}: {Truncator(_brief(value)).chars(80)}" for name, value in values.items())
+
+
+def _brief(value: Any) -> str:
+    """A hash is known by its start."""
+    if isinstance(value, list):
+        return ", ".join(map(_brief, value)) or formats.DASH
+    return re.sub(r"^([0-9a-f]{12})[0-9a-f]{52}$", r"\1…", str(dash(value)))
 
 
 @register.filter
