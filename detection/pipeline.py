@@ -66,7 +66,5 @@ def _segment_probability(detection: Detection, timeline: Timeline, cells_s: Floa
 
     total = per_cell(weight)
     judged = (total > 1e-3) & (timeline.seconds_between(cells_s, *ANALYSABLE) > 0)
-    mean: Floats = per_cell(weight * np.nan_to_num(detection.af_probability)) / np.where(
-        judged, total, np.nan
-    )
-    return mean.clip(0.0, 1.0)
+    mean = per_cell(weight * np.nan_to_num(detection.af_probability)) / np.where(judged, total, np.nan)
+    return np.asarray(mean.clip(0.0, 1.0))

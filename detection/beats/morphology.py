@@ -34,7 +34,7 @@ def _spread(correlation: Samples) -> Samples:
     return np.asarray(2 - 2.5 * np.sqrt(np.abs(1.01 - correlation)), np.float32)
 
 
-def _log(ratio: Samples, usual: float) -> Samples:
+def _log(ratio: Samples | Floats, usual: float) -> Samples:
     return np.asarray(np.log(np.clip(ratio / usual, 0.01, 100)))
 
 

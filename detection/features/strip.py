@@ -24,7 +24,8 @@ def spread(values: Floats | Samples) -> Floats:
     """The two lowest values, the quartiles, the two highest and the mean, along the last axis."""
     ordered, last = np.sort(values), values.shape[-1] - 1
     places = np.clip([0, 1, last // 4, last // 2, last - last // 4, last - 1, last], 0, last)
-    return np.append(ordered[..., places], values.mean(axis=-1, keepdims=True), axis=-1).ravel().astype(float)
+    rows = np.append(ordered[..., places], values.mean(axis=-1, keepdims=True), axis=-1)
+    return np.asarray(rows.ravel(), np.float64)
 
 
 def _running_median(values: Floats, width: int, step: int = 1) -> Floats:

@@ -78,7 +78,7 @@ class Directory:
 def unpacked(files: Sequence[Incoming]) -> Iterator[list[Incoming]]:
     """With each archive's files in its place, so that every subject keeps only their own."""
     with storage.scratch() as folder:
-        found = []
+        found: list[Incoming] = []
         for number, file in enumerate(files):
             named = folder / f"packed-{number}" / file.name
             named.parent.mkdir()

@@ -7,12 +7,13 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from ninja import Field, Router, Schema, Status
 
-from studies.actions.reports import open_pdf, open_zip, prepare_zip, zip_readiness
+from studies.actions.reports import open_pdf, open_zip, prepare_zip
 from studies.api.auth import ApiRequest, study_access
 from studies.api.files import file_schema
 from studies.api.paging import paged
 from studies.errors import Conflict
 from studies.models.reports import SignOff
+from studies.queries.report_zip import zip_readiness
 from studies.queries.reports import readable_sign_offs, standing_sign_offs
 from studies.reports.responses import pdf_response, zip_response
 from studies.roles import Can
