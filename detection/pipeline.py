@@ -62,7 +62,8 @@ def _segment_probability(detection: Detection, timeline: Timeline, cells_s: Floa
     weight = timeline.seconds_between(detection.edges_s, *ANALYSABLE) * known
 
     def per_cell(amounts: Floats) -> Floats:
-        return np.diff(np.interp(cells_s, detection.edges_s, np.append(0.0, np.cumsum(amounts))))
+        before = np.interp(cells_s, detection.edges_s, np.append(0.0, np.cumsum(amounts)))
+        return np.asarray(np.diff(before))
 
     total = per_cell(weight)
     judged = (total > 1e-3) & (timeline.seconds_between(cells_s, *ANALYSABLE) > 0)

@@ -75,7 +75,7 @@ def read_roster(path: Path, date_order: Literal["dmy", "mdy"] | None = None) -> 
     for index, row in enumerate(table.rows):
         given = {name: column[index] for name, column in values.items() if column[index] not in (None, "")}
         given["covariates"] = {
-            name: row.cells[i][:MAX_COVARIATE_CHARS] for name, i in covariates.items() if row.cells[i]
+            name: cells[index][:MAX_COVARIATE_CHARS] for name, cells in covariates.items() if cells[index]
         }
         if row.number not in roster.problems and (problem := _take(roster, row.number, given, repeats)):
             roster.problems[row.number] = problem
@@ -132,8 +132,8 @@ def spelt_sex(given: str) -> str:
     return _SEXES.get(given.casefold(), given)
 
 
-def _covariates(table: Table, taken: set[int], roster: Roster) -> dict[str, int]:
-    covariates: dict[str, int] = {}
+def _covariates(table: Table, taken: set[int], roster: Roster) -> dict[str, list[str]]:
+    covariates: dict[str, list[str]] = {}
     for index, heading in enumerate(table.header):
         words = _words(heading)
         if index in taken:
@@ -145,9 +145,20 @@ def _covariates(table: Table, taken: set[int], roster: Roster) -> dict[str, int]
         elif not words or _BOOKKEEPING.fullmatch(words) or heading in covariates:
             roster.columns.append((heading or f"column {index + 1}", "not used"))
         else:
-            covariates[heading[:100]] = index
+            covariates[heading[:100]] = _with_decimal_points(table.column(index), roster)
             roster.columns.append((heading, "covariate"))
     return covariates
+
+
+def _with_decimal_points(column: Column, roster: Roster) -> list[str]:
+    """So that exports and subgroups take a measurement for a number, whichever country typed it."""
+    cells = list(column.cells)
+    all_numbers = all(re.fullmatch(r"(-?[0-9]+(,[0-9]+)?)?", cell) for cell in cells)
+    # `1,234` alone could be either.
+    if not all_numbers or not any(re.search(r",(\d{1,2}|\d{4,})$", cell) for cell in cells):
+        return cells
+    roster.warnings.append(f"The commas in column {column.name!r} were read as decimal points.")
+    return [cell.replace(",", ".") for cell in cells]
 
 
 def _take(roster: Roster, number: int, given: dict[str, Any], repeats: bool) -> str:

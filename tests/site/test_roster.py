@@ -54,6 +54,14 @@ def test_names_and_contact_details_are_left_out(client, study):
     assert study.subjects.get().covariates == {"weight": "70.5"}
 
 
+def test_a_covariate_with_decimal_commas_becomes_a_number_and_says_so(tmp_path):
+    path = tmp_path / "roster.csv"
+    path.write_text("code;weight;steps;drugs\n1;70,5;1,234;1,2\n2;81;950;1,2,4\n3;;;\n")
+    roster = read_roster(path)
+    assert roster.subjects["1"]["covariates"] == {"weight": "70.5", "steps": "1,234", "drugs": "1,2"}
+    assert roster.warnings == ["The commas in column 'weight' were read as decimal points."]
+
+
 def test_a_redcap_export_has_several_rows_for_each_subject(tmp_path):
     path = tmp_path / "export.csv"
     path.write_text(
