@@ -96,7 +96,8 @@ FORM_RENDERER = "studies.rendering.FormRenderer"
 DATABASES = {
     "default": dj_database_url.parse(
         _env.get("AFWEB_DATABASE_URL", "postgresql://afweb@127.0.0.1/afweb"),
-        conn_max_age=60,
+        # Each thread has its own, and a new one costs as much as a page.
+        conn_max_age=3600,
         conn_health_checks=True,
     )
 }

@@ -27,7 +27,7 @@ from tests.site.live import AFWEB, Site, eventually
 from tests.site.servers import running
 
 SLUG = "scale"
-USERS, LOAD_S, READING_S = 20, 90, (1, 5)
+USERS, LOAD_S, READING_S = 20, 180, (1, 5)
 STUDY_PAGES = (
     "? ?sort=-burden&page=3 recordings/ attention/ review/ reports/ cohort/ references/ exports/ audit/"
 )
@@ -130,6 +130,7 @@ def signed_in(site: Site, password: str) -> requests.Session:
 
 
 def pages(site: Site) -> None:
+    site.sql("DELETE FROM studies_reportcache")
     password = site.run("user", "admin").stdout.split()[-1]
     subjects = site.sql(
         "SELECT code, r.id FROM studies_subject s JOIN studies_recording r ON r.subject_id = s.id"

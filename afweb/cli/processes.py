@@ -12,6 +12,8 @@ from afweb.cli.site import setup_django
 from afweb.home import Home
 
 PROCESS_COUNT = min(os.cpu_count() or 1, 4)
+# Even on two cores, so that a light page seldom shares an interpreter with a heavy one.
+WEB_PROCESS_COUNT = 4
 # Uploads and exports hold a thread for minutes while using little processor time.
 THREADS_PER_PROCESS = 8
 # Longer than proxies keep an idle connection, so that none is closed just as a request is sent on it.
@@ -28,7 +30,7 @@ def _prepare() -> None:
 
 def serve(args: Namespace) -> None:
     _prepare()
-    options = ["--bind", args.bind, "--workers", str(max(PROCESS_COUNT, 2))]
+    options = ["--bind", args.bind, "--workers", str(WEB_PROCESS_COUNT)]
     options += ["--threads", str(THREADS_PER_PROCESS), "--keep-alive", str(KEEP_ALIVE_S)]
     options += ["--preload", "--graceful-timeout", "3", "--timeout", "120", "--log-level", "warning"]
     os.execv(sys.executable, [sys.executable, "-m", "gunicorn", *options, "afweb.wsgi"])

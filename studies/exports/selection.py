@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from math import inf
 from typing import Any, TypeVar
 
@@ -21,6 +22,8 @@ from studies.models import Recording, Source, Study, Subject
 Row = TypeVar("Row", bound=Model)
 # A client that stops reading must not hold a snapshot, and with it Postgres's cleaning up, for ever.
 _MAX_IDLE = "10min"
+# A preview needs no more subjects than these.
+_FIRST_AT_ONCE = 25
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,9 @@ class Selection:
         self, rows: QuerySet[Row], path: str = "subject", at_once: int = 1000
     ) -> Iterator[tuple[Subject, list[Row]]]:
         """Every subject in order with their `rows`, fetched for `at_once` subjects at a time."""
-        for first in range(0, len(self.subjects), at_once):
-            some = self.subjects[first : first + at_once]
+        count = len(self.subjects)
+        for first, end in pairwise([0, *range(_FIRST_AT_ONCE, count, at_once), count]):
+            some = self.subjects[first:end]
             found: dict[int, list[Any]] = defaultdict(list)
             for row in rows.filter(**{f"{path}__in": some}).annotate(owner_id=F(path)):
                 found[row.owner_id].append(row)
