@@ -100,8 +100,12 @@ def peak_mb(site: Site) -> float:
 
 
 def measure(site: Site) -> None:
+    # Or Postgres would do it during one of the runs.
+    with site.connect() as connection:
+        connection.autocommit = True
+        connection.execute("VACUUM ANALYZE")
     # The first export of each process loads Arrow.
-    for _ in range(6):
+    for _ in range(20):
         site.api("GET", f"/studies/{SLUG}/export/days.parquet")
     ((count,),) = site.sql("SELECT count(*) FROM studies_segment")
     copy_s, copy_cpu_s = timed(

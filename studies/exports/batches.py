@@ -1,6 +1,7 @@
 """Turns a table's pieces into Arrow batches of its declared types, de-identified where asked."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, time
 from typing import Any
 
@@ -13,6 +14,8 @@ from studies.exports.selection import Selection
 
 # Large enough that Python's share of the work vanishes, and small enough to be a few megabytes as text.
 BATCH_ROWS = 25_000
+# A fortnight of segments, which is what one query gives.
+BATCHES_AHEAD = 2
 _TYPES = {
     "number": pa.float64(),
     "integer": pa.int64(),
@@ -51,6 +54,17 @@ def batches(table: Table, selection: Selection, size: int = BATCH_ROWS) -> Itera
                 waiting, waiting_rows = [], 0
     if waiting:
         yield pa.concat_batches(waiting)
+
+
+def encoded(source: Iterable[pa.RecordBatch], encode: Callable[[pa.RecordBatch], bytes]) -> Iterator[bytes]:
+    """Each batch is encoded while Postgres finds the next. The database is used from this thread alone."""
+    with ThreadPoolExecutor(1) as pool:
+        waiting = []
+        for batch in source:
+            waiting.append(pool.submit(encode, batch))
+            if len(waiting) > BATCHES_AHEAD:
+                yield waiting.pop(0).result()
+        yield from (last.result() for last in waiting)
 
 
 def _evenly(length: int, most: int) -> Iterator[range]:

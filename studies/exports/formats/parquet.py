@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from studies.exports.batches import schema
+from studies.exports.batches import encoded, schema
 from studies.exports.formats import Sheet
 from studies.exports.pipe import Pipe
 
@@ -22,7 +23,10 @@ def write(sheet: Sheet) -> Iterator[bytes]:
         "write_statistics": [sheet.columns[0].name],
     }
     with pq.ParquetWriter(pipe, schema(sheet.columns), **options) as writer:
-        for batch in sheet.batches:
+
+        def encode(batch: pa.RecordBatch) -> bytes:
             writer.write_batch(batch)
-            yield pipe.drain()
+            return pipe.drain()
+
+        yield from encoded(sheet.batches, encode)
     yield pipe.drain()

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from studies.exports.batches import mapped
+from studies.exports.batches import encoded, mapped
 from studies.exports.formats import Sheet
 from studies.exports.spreadsheet import csv_line, csv_text
 
@@ -32,8 +32,7 @@ def write_csv(sheet: Sheet) -> Iterator[bytes]:
     text = partial(as_text, zone=sheet.selection.study.zone, escape=csv_text)
     keys = [""] * len(sheet.columns)
     try:
-        for batch in sheet.batches:
-            yield _lines(batch, text, keys, end="\n", null="")
+        yield from encoded(sheet.batches, partial(_lines, text=text, keys=keys, end="\n", null=""))
     except Exception:
         yield BROKEN_CSV
         raise
@@ -49,8 +48,8 @@ def write_json(sheet: Sheet) -> Iterator[bytes]:
     first, *others = (f'"{column.name}":' for column in sheet.columns)
     keys = [",\n{" + first, *others]
     yield b"["
-    for number, batch in enumerate(sheet.batches):
-        lines = _lines(batch, text, keys, end="}", null="null")
+    encode = partial(_lines, text=text, keys=keys, end="}", null="null")
+    for number, lines in enumerate(encoded(sheet.batches, encode)):
         yield lines if number else lines[1:]
     yield b"\n]\n"
 
