@@ -1,6 +1,6 @@
 """CPU time and peak memory for opening a long waveform CSV and reading every sample.
 
-    python benchmarks/read_csv.py [--hours 24 240] [--forms seconds iso german]
+    python -m benchmarks.read_csv [--hours 24 240] [--forms seconds iso german]
 
 The files are synthetic, at 250 Hz. A day takes up to 0.7 GB in the temporary folder.
 """

@@ -1,6 +1,6 @@
 """How long a 14-day subject's report takes, as a page and as a PDF.
 
-    python benchmarks/report_speed.py [--days 14] [--keep FILE.pdf]
+    python -m benchmarks.report_speed [--days 14] [--keep FILE.pdf]
 
 The subject is simulated, with an episode every two hours and frequent motion, and goes through the real pipeline on
 embedded servers in a temporary home. Requests are made in this process, so `cpu` is the web server's own time, and

@@ -1,6 +1,6 @@
 """How fast the viewer's requests are answered for a long recording, read in place and from a copy.
 
-    AFWEB_DATA=... python benchmarks/viewer_windows.py [--days 14]
+    AFWEB_DATA=... python -m benchmarks.viewer_windows [--days 14]
 
 The recording is the first lead of mitdb 201, repeated, once as WFDB and once zipped. To save time, its annotated
 beats are stored as if they had been found, and `cosen` is the detector. It runs on embedded servers in a temporary
