@@ -57,9 +57,9 @@ def _analysis(cohort: Cohort) -> list[str]:
     trained = sum(one.trained_on for one in cohort.compared)
     return [
         "All data were simulated." if cohort.study.simulated else "",
-        f"Recordings were analysed with afweb {version('afweb')}, using the beat detector "
-        f"{cohort.study.beat_detector} and the detector {cohort.detector} "
+        f"Recordings were analysed with afweb {version('afweb')}, using the detector {cohort.detector} "
         f"({'; '.join([DETECTORS[cohort.detector].title, *versions])}).",
+        f"Where a recording held a signal, the beat detector {cohort.study.beat_detector} found its beats.",
         "The detector's own output was compared, without review.",
         f"The detector had been trained on recordings of {_subjects(trained)}." if trained else "",
     ]
