@@ -88,8 +88,7 @@ def assess(recording: Recording, beats: Beats, timeline: Timeline | None = None)
 
 def usable_intervals(beats: Beats, timeline: Timeline | None = None) -> Floats:
     if timeline is not None:
-        left_out = timeline.only(Rhythm.AF, Rhythm.NOISE)
-        spans_s = np.column_stack([left_out.start_s, left_out.end_s])
+        spans_s = timeline.only(Rhythm.AF, Rhythm.NOISE).spans_s
         beats = replace(beats, unreadable_s=np.concatenate([beats.unreadable_s, spans_s]))
     rr_s = Intervals.of(beats).rr_s
     return rr_s[rr_s <= MAX_INTERVAL_S]

@@ -38,7 +38,7 @@ class Rates(NamedTuple):
 
 def intervals_within(times_s: Floats, timeline: Timeline) -> Mask:
     """Whether each interval between neighbouring beats lies wholly in time that `timeline` covers."""
-    spans = Timeline.from_spans(np.column_stack([timeline.start_s, timeline.end_s]), Rhythm.NORMAL)
+    spans = Timeline.from_spans(timeline.spans_s, Rhythm.NORMAL)
     first = np.searchsorted(times_s, spans.start_s)
     last = np.searchsorted(times_s, spans.end_s, side="right") - 1
     steps = np.zeros(len(times_s), np.int8)

@@ -105,7 +105,7 @@ def _lost_in_all(stretches: list["Stretch"]) -> Floats:
     lost, *others = (Timeline.from_spans(stretch.lost_s, Rhythm.NOISE) for stretch in stretches)
     for other in others:
         lost = lost.within(other)
-    return np.column_stack([lost.start_s, lost.end_s])
+    return lost.spans_s
 
 
 def _ecg(stretches: list["Stretch"], models: Path) -> _Part:

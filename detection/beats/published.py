@@ -121,4 +121,4 @@ def _readable_beats(times_s: Floats, spans_s: Floats, duration_s: float) -> Beat
     edges_s = np.concatenate([[0.0], times_s, [duration_s]])
     pauses_s = np.column_stack([edges_s[:-1], edges_s[1:]])[np.diff(edges_s) > MAX_INTERVAL_S]
     noise = Timeline.from_spans(np.concatenate([spans_s, pauses_s]), Rhythm.NOISE)
-    return Beats(times_s, np.column_stack([noise.start_s, noise.end_s]))
+    return Beats(times_s, noise.spans_s)

@@ -55,8 +55,7 @@ def unreadable_spans(recording: Recording, times_s: Floats, doubted_s: Floats) -
     enough = (lengths_s >= np.clip(around_s / 4, MIN_READABLE_S, MIN_EPISODE_S)) & (beats >= MIN_BEATS)
     if not recording.is_strip and lengths_s[enough].sum() < MIN_EPISODE_S:
         enough[:] = False  # It could hold no episode, so it would always say "no AF".
-    noise = whole.outside(Timeline(rest.start_s[enough], rest.end_s[enough], rest.label[enough]))
-    return np.column_stack([noise.start_s, noise.end_s])
+    return whole.outside(Timeline(rest.start_s[enough], rest.end_s[enough], rest.label[enough])).spans_s
 
 
 def explain(recording: Recording, times_s: Floats, unreadable_s: Floats, lost_s: float) -> tuple[str, ...]:

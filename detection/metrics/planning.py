@@ -54,7 +54,7 @@ def screening(timeline: Timeline, min_episode_s: float = MIN_EPISODE_S) -> Scree
 def _found_by_checks(worn: Timeline) -> bool:
     """A check falls due every 12 h and, as a person would repeat a failed one, waits for readable time."""
     readable = worn.outside(worn.only(Rhythm.NOISE))
-    stretches = Timeline.from_spans(np.column_stack([readable.start_s, readable.end_s]), Rhythm.NORMAL)
+    stretches = Timeline.from_spans(readable.spans_s, Rhythm.NORMAL)
     for due_s in np.arange(0.0, worn.end_s[-1], CHECK_EVERY_S):
         ahead = stretches.clip(due_s, due_s + CHECK_EVERY_S)
         starts_s = ahead.start_s[ahead.end_s - ahead.start_s >= CHECK_S - TOLERANCE_S]

@@ -58,5 +58,5 @@ def departures(mine: Timeline, other: Timeline) -> Timeline:
 
 def cover(*timelines: Timeline) -> Timeline:
     """The time that any of them covers, labelled AF so that `episodes` and `af_s` apply to it."""
-    spans = [np.column_stack([one.start_s, one.end_s]) for one in timelines]
+    spans = [one.spans_s for one in timelines]
     return Timeline.from_spans(np.vstack([np.empty((0, 2)), *spans]), Rhythm.AF)

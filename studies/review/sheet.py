@@ -100,7 +100,7 @@ class Sheet:
         """`kinds` holds the time that must be decided, by the reason why."""
         if not len(spans):
             return []
-        edges = np.column_stack([spans.start_s, spans.end_s]).ravel()
+        edges = spans.spans_s.ravel()
 
         def seconds(timeline: Timeline, rhythm: Rhythm = Rhythm.AF) -> Floats:
             return timeline.seconds_between(edges, rhythm)[::2]
@@ -132,7 +132,7 @@ class Sheet:
 
 def _edges(spans: Timeline, said: Timeline) -> Floats:
     """For each span, where the arrhythmia that a reader found in it starts and ends."""
-    edges = np.column_stack([spans.start_s, spans.end_s])
+    edges = spans.spans_s
     found = said.only(Rhythm.AF, Rhythm.FLUTTER, Rhythm.OTHER).within(spans)
     first, stop = np.searchsorted(found.start_s, edges.T)
     some = stop > first

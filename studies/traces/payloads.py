@@ -46,7 +46,7 @@ def trend(recording: Recording, timeline: Timeline) -> dict[str, Any]:
     duration_s, times_s = recording.duration_s or 0.0, beat_times(recording)
     count = int(np.clip(duration_s / MIN_TREND_BIN_S, 1, TREND_BINS))
     noise = timeline.only(Rhythm.NOISE)
-    readable = Beats(times_s, np.column_stack([noise.start_s, noise.end_s])).readable_intervals()
+    readable = Beats(times_s, noise.spans_s).readable_intervals()
     intervals_s = np.diff(times_s)
     edges = np.searchsorted(times_s[1:], np.linspace(0, duration_s, count + 1), side="right")
     beat_count, seconds = (
