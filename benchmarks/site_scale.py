@@ -23,20 +23,17 @@ import numpy as np
 import psutil
 import requests
 
-from tests.site.live import AFWEB, Site, eventually
+from tests.site.live import AFWEB, Site
 from tests.site.servers import running
 
 SLUG = "scale"
+PATIENCE_S = 1800
 USERS, LOAD_S, READING_S = 20, 180, (1, 5)
 STUDY_PAGES = (
     "? ?sort=-burden&page=3 recordings/ attention/ review/ reports/ cohort/ references/ exports/ audit/"
 )
 AGREEMENT_PAGES = "agreement/ agreement/episodes/ agreement/burden/ agreement/subgroups/ agreement/subjects/"
 SUBJECT_PAGES = "? report/details/ agreement/ recordings/"
-
-
-def idle(site: Site) -> None:
-    eventually(lambda: not site.sql("SELECT 1 FROM studies_job WHERE status IN ('queued', 'running')"), 1800)
 
 
 def timed_upload(site: Site, code: str, files: list[Path]) -> tuple[float, float]:
@@ -46,7 +43,7 @@ def timed_upload(site: Site, code: str, files: list[Path]) -> tuple[float, float
     started = time.time()
     subprocess.run([*command, f"{site.url}/api/v1/studies/{SLUG}/subjects/{code}/recordings"], check=True)
     accepted = time.time()
-    idle(site)
+    site.wait_until_idle(PATIENCE_S)
     [(finished,)] = site.sql("SELECT max(finished_at) FROM studies_job WHERE kind = 'analyse'")
     return accepted - started, finished.timestamp() - accepted
 
@@ -85,7 +82,7 @@ def workers(site: Site) -> None:
         Recording.objects.filter(pk__in=recordings).update(reading_round=F("reading_round") + 1)
         started = time.perf_counter()
         requeue(Job.objects.filter(recording__in=recordings))
-        idle(site)
+        site.wait_until_idle(PATIENCE_S)
         return time.perf_counter() - started
 
     times_s = []

@@ -119,6 +119,10 @@ class Site:
         assert response.ok, response.text
         return response.json()
 
+    def wait_until_idle(self, patience_s=180):
+        pending = "SELECT 1 FROM studies_job WHERE status IN ('queued', 'running')"
+        eventually(lambda: not self.sql(pending), patience_s)
+
     def finished(self, recording):
         def probe():
             try:

@@ -33,9 +33,7 @@ def site(tmp_path_factory, data):
     try:
         eventually(lambda: not site.processes("load_demo"), 600)
         site.api("POST", "/studies/demo/freezes", json={"name": "Interim"})
-        eventually(
-            lambda: not site.sql("SELECT 1 FROM studies_job WHERE status IN ('queued', 'running')"), 600
-        )
+        site.wait_until_idle(600)
         yield site
     finally:
         site.stop()

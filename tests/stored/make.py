@@ -11,13 +11,9 @@ import django
 
 from detection.simulation import demo_cohort, write_subject
 from detection.timeline import Rhythm
-from tests.site.live import Site, eventually
+from tests.site.live import Site
 
 TABLES = ("subjects", "recordings", "days", "episodes", "segments", "agreement", "references", "reviews")
-
-
-def idle(site):
-    eventually(lambda: not site.sql("SELECT 1 FROM studies_job WHERE status IN ('queued', 'running')"))
 
 
 def upload(site, folder):
@@ -57,11 +53,11 @@ def main(name):
         site = Site(Path(folder, "home")).start()
         try:
             upload(site, Path(folder))
-            idle(site)
+            site.wait_until_idle()
             django.setup()
             review_and_sign()
             site.api("POST", "/studies/stored/freezes", json={"name": "Interim"}).raise_for_status()
-            idle(site)
+            site.wait_until_idle()
             tables = {table: site.table("stored", table) for table in TABLES}
             target.with_suffix(".json").write_text(json.dumps(tables) + "\n")
             # The backup is public, so nothing in it may let anyone in.
