@@ -75,8 +75,9 @@ def test_subjects(study, api, member):
     assert api.post(f"{STUDY}/subjects", details, **JSON).status_code == 409
     assert api.post(f"{STUDY}/subjects", {"code": "a/b"}, **JSON).status_code == 422
     analysed(study, "007", 600, af=[(0, 150)])
-    changed = api.patch(f"{STUDY}/subjects/007", {"sex": "F"}, **JSON).json()
-    assert (changed["sex"], changed["age_years"], changed["findings"]["burden_pct"]) == ("female", 70, 25)
+    changed = api.patch(f"{STUDY}/subjects/007", {"arm": "A", "sex": "F"}, **JSON).json()
+    assert (changed["arm"], changed["age_years"], changed["findings"]["burden_pct"]) == ("A", 70, 25)
+    assert changed["sex"] == "female"
     assert api.get(f"{STUDY}/subjects?state=negative").json()["count"] == 0
     assert member("viewer").get(f"{STUDY}/subjects/007").json() == changed
     assert member("viewer").patch(f"{STUDY}/subjects/007", {}, **JSON).status_code == 403

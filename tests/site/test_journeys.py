@@ -82,6 +82,9 @@ def test_a_mixed_folder_of_50_with_two_bad_ones(site, page, data, tmp_path):
     expect(page.locator("#recordings .badge.failed")).to_have_count(2)
     page.get_by_role("link", name="Needs attention").click()
     expect(page.locator("tbody .badge.failed")).to_have_count(2)
+    # Two of the strips' headers are dated 1 January 2000.
+    expect(page.locator("tbody tr").filter(has_text="clock was never set")).to_have_count(2)
+    expect(page.locator("tbody tr")).to_have_count(4)
     expect(page.get_by_role("row", name="P48")).to_contain_text("header_only.dat")
     assert sum(bool(row["outcome"]) for row in site.table("mixed", "subjects")) == 48
 

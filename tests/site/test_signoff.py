@@ -139,6 +139,12 @@ def test_a_conclusion_that_cannot_be_printed_is_refused(recording, client, concl
     assert not SignOff.objects.exists()
 
 
+def test_a_conclusion_with_a_nul_character_is_refused(recording, client):
+    response = sign(client, "S", "a\0b")
+    assert response.status_code == 400 and "NUL character" in response.text
+    assert not SignOff.objects.exists()
+
+
 def test_nothing_is_signed_without_its_strips(access, client, api, work_off, mitdb, monkeypatch, tmp_path):
     # As for a zip of many megabytes, whose signal is shown only once a worker has copied it.
     monkeypatch.setattr("studies.traces.windows.BEARABLE_BYTES", 0)
